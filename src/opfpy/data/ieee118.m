@@ -1,6 +1,9 @@
 function mpc = ieee118
+% A MATPOWER case, written by opfpy.
 mpc.version = '2';
-mpc.baseMVA = 100.0;
+mpc.baseMVA = 100;
+
+%	id	type	pd	qd	gs	bs	area	vm	va	base_kv	zone	vmax	vmin
 mpc.bus = [
 	1	2	51	27	0	0	1	1	0	138	1	1.06	0.94;
 	2	1	20	9	0	0	1	1	0	138	1	1.06	0.94;
@@ -121,6 +124,8 @@ mpc.bus = [
 	117	1	20	8	0	0	1	1	0	138	1	1.06	0.94;
 	118	1	33	15	0	0	1	1	0	138	1	1.06	0.94;
 ];
+
+%	bus	pg	qg	qmax	qmin	vg	mbase	status	pmax	pmin
 mpc.gen = [
 	1	0	5	15	-5	1	100	1	0	0	0	0	0	0	0	0	0	0	0	0	0;
 	4	0	0	300	-300	1	100	1	0	0	0	0	0	0	0	0	0	0	0	0	0;
@@ -177,6 +182,8 @@ mpc.gen = [
 	113	0	50	200	-100	1	100	1	0	0	0	0	0	0	0	0	0	0	0	0	0;
 	116	0	0	1000	-1000	1	100	1	0	0	0	0	0	0	0	0	0	0	0	0	0;
 ];
+
+%	from_bus	to_bus	r	x	b	rate_a	rate_b	rate_c	tap	shift	status	angmin	angmax
 mpc.branch = [
 	1	2	0.0303	0.0999	0.0254	151	151	151	0	0	1	-30	30;
 	1	3	0.0129	0.0424	0.01082	151	151	151	0	0	1	-30	30;
@@ -365,6 +372,8 @@ mpc.branch = [
 	75	118	0.0145	0.0481	0.01198	151	151	151	0	0	1	-30	30;
 	76	118	0.0164	0.0544	0.01356	151	151	151	0	0	1	-30	30;
 ];
+
+%	model	startup	shutdown	ncost	coefficients_or_points
 mpc.gencost = [
 	2	0	0	3	0	0	0;
 	2	0	0	3	0	0	0;

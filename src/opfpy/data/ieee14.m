@@ -1,6 +1,9 @@
 function mpc = ieee14
+% A MATPOWER case, written by opfpy.
 mpc.version = '2';
-mpc.baseMVA = 100.0;
+mpc.baseMVA = 100;
+
+%	id	type	pd	qd	gs	bs	area	vm	va	base_kv	zone	vmax	vmin
 mpc.bus = [
 	1	3	0	0	0	0	1	1	0	1	1	1.06	0.94;
 	2	2	21.7	12.7	0	0	1	1	0	1	1	1.06	0.94;
@@ -17,6 +20,8 @@ mpc.bus = [
 	13	1	13.5	5.8	0	0	1	1	0	1	1	1.06	0.94;
 	14	1	14.9	5	0	0	1	1	0	1	1	1.06	0.94;
 ];
+
+%	bus	pg	qg	qmax	qmin	vg	mbase	status	pmax	pmin
 mpc.gen = [
 	1	170	5	10	0	1	100	1	340	0	0	0	0	0	0	0	0	0	0	0	0;
 	2	29.5	0	30	-30	1	100	1	59	0	0	0	0	0	0	0	0	0	0	0	0;
@@ -24,6 +29,8 @@ mpc.gen = [
 	6	0	9	24	-6	1	100	1	0	0	0	0	0	0	0	0	0	0	0	0	0;
 	8	0	9	24	-6	1	100	1	0	0	0	0	0	0	0	0	0	0	0	0	0;
 ];
+
+%	from_bus	to_bus	r	x	b	rate_a	rate_b	rate_c	tap	shift	status	angmin	angmax
 mpc.branch = [
 	1	2	0.01938	0.05917	0.0528	472	472	472	0	0	1	-30	30;
 	1	5	0.05403	0.22304	0.0492	128	128	128	0	0	1	-30	30;
@@ -46,6 +53,8 @@ mpc.branch = [
 	12	13	0.22092	0.19988	0	99	99	99	0	0	1	-30	30;
 	13	14	0.17093	0.34802	0	76	76	76	0	0	1	-30	30;
 ];
+
+%	model	startup	shutdown	ncost	coefficients_or_points
 mpc.gencost = [
 	2	0	0	3	0	7.920951	0;
 	2	0	0	3	0	23.269494	0;

@@ -1,6 +1,9 @@
 function mpc = ieee30
+% A MATPOWER case, written by opfpy.
 mpc.version = '2';
-mpc.baseMVA = 100.0;
+mpc.baseMVA = 100;
+
+%	id	type	pd	qd	gs	bs	area	vm	va	base_kv	zone	vmax	vmin
 mpc.bus = [
 	1	3	0	0	0	0	1	1	0	132	1	1.06	0.94;
 	2	2	21.7	12.7	0	0	1	1	0	132	1	1.06	0.94;
@@ -33,6 +36,8 @@ mpc.bus = [
 	29	1	2.4	0.9	0	0	1	1	0	33	1	1.06	0.94;
 	30	1	10.6	1.9	0	0	1	1	0	33	1	1.06	0.94;
 ];
+
+%	bus	pg	qg	qmax	qmin	vg	mbase	status	pmax	pmin
 mpc.gen = [
 	1	135.5	5	10	0	1	100	1	271	0	0	0	0	0	0	0	0	0	0	0	0;
 	2	46	3	46	-40	1	100	1	92	0	0	0	0	0	0	0	0	0	0	0	0;
@@ -41,6 +46,8 @@ mpc.gen = [
 	11	0	9	24	-6	1	100	1	0	0	0	0	0	0	0	0	0	0	0	0	0;
 	13	0	9	24	-6	1	100	1	0	0	0	0	0	0	0	0	0	0	0	0	0;
 ];
+
+%	from_bus	to_bus	r	x	b	rate_a	rate_b	rate_c	tap	shift	status	angmin	angmax
 mpc.branch = [
 	1	2	0.0192	0.0575	0.0528	138	138	138	0	0	1	-30	30;
 	1	3	0.0452	0.1652	0.0408	152	152	152	0	0	1	-30	30;
@@ -84,6 +91,8 @@ mpc.branch = [
 	8	28	0.0636	0.2	0.0428	140	140	140	0	0	1	-30	30;
 	6	28	0.0169	0.0599	0.013	149	149	149	0	0	1	-30	30;
 ];
+
+%	model	startup	shutdown	ncost	coefficients_or_points
 mpc.gencost = [
 	2	0	0	3	0	18.421528	0;
 	2	0	0	3	0	52.182254	0;

@@ -1,6 +1,9 @@
 function mpc = ieee300
+% A MATPOWER case, written by opfpy.
 mpc.version = '2';
-mpc.baseMVA = 100.0;
+mpc.baseMVA = 100;
+
+%	id	type	pd	qd	gs	bs	area	vm	va	base_kv	zone	vmax	vmin
 mpc.bus = [
 	1	1	90	49	0	0	1	1	0	115	1	1.06	0.94;
 	2	1	56	15	0	0	1	1	0	115	1	1.06	0.94;
@@ -303,6 +306,8 @@ mpc.bus = [
 	9121	1	3.8	1.25	0	0	1	1	0	6.6	9	1.06	0.94;
 	9533	1	1.19	0.41	0.1	0	1	1	0	2.3	9	1.06	0.94;
 ];
+
+%	bus	pg	qg	qmax	qmin	vg	mbase	status	pmax	pmin
 mpc.gen = [
 	8	0	0	10	-10	1	100	1	0	0	0	0	0	0	0	0	0	0	0	0	0;
 	10	0	0	20	-20	1	100	1	0	0	0	0	0	0	0	0	0	0	0	0	0;
@@ -374,6 +379,8 @@ mpc.gen = [
 	9054	42	0	38	-38	1	100	1	84	0	0	0	0	0	0	0	0	0	0	0	0;
 	9055	18.5	0	6	-6	1	100	1	37	0	0	0	0	0	0	0	0	0	0	0	0;
 ];
+
+%	from_bus	to_bus	r	x	b	rate_a	rate_b	rate_c	tap	shift	status	angmin	angmax
 mpc.branch = [
 	37	9001	6e-05	0.00046	0	9900	63230	63230	1.0082	0	1	-30	30;
 	9001	9005	0.0008	0.00348	0	8215	8215	8215	0	0	1	-30	30;
@@ -787,6 +794,8 @@ mpc.branch = [
 	7055	55	0	0.19607	0	150	150	150	0.942	0	1	-30	30;
 	7071	71	0	0.06896	0	426	426	426	0.9565	0	1	-30	30;
 ];
+
+%	model	startup	shutdown	ncost	coefficients_or_points
 mpc.gencost = [
 	2	0	0	3	0	0	0;
 	2	0	0	3	0	0	0;

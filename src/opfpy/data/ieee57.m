@@ -1,6 +1,9 @@
 function mpc = ieee57
+% A MATPOWER case, written by opfpy.
 mpc.version = '2';
-mpc.baseMVA = 100.0;
+mpc.baseMVA = 100;
+
+%	id	type	pd	qd	gs	bs	area	vm	va	base_kv	zone	vmax	vmin
 mpc.bus = [
 	1	3	55	17	0	0	1	1	0	1	1	1.06	0.94;
 	2	2	3	88	0	0	1	1	0	1	1	1.06	0.94;
@@ -60,6 +63,8 @@ mpc.bus = [
 	56	1	7.6	2.2	0	0	1	1	0	1	1	1.06	0.94;
 	57	1	6.7	2	0	0	1	1	0	1	1	1.06	0.94;
 ];
+
+%	bus	pg	qg	qmax	qmin	vg	mbase	status	pmax	pmin
 mpc.gen = [
 	1	122.5	0	123	-123	1	100	1	245	0	0	0	0	0	0	0	0	0	0	0	0;
 	2	0	16.5	50	-17	1	100	1	0	0	0	0	0	0	0	0	0	0	0	0	0;
@@ -69,6 +74,8 @@ mpc.gen = [
 	9	0	3	9	-3	1	100	1	0	0	0	0	0	0	0	0	0	0	0	0	0;
 	12	259.5	2.5	155	-150	1	100	1	519	0	0	0	0	0	0	0	0	0	0	0	0;
 ];
+
+%	from_bus	to_bus	r	x	b	rate_a	rate_b	rate_c	tap	shift	status	angmin	angmax
 mpc.branch = [
 	1	2	0.0083	0.028	0.129	1005	1005	1005	0	0	1	-30	30;
 	2	3	0.0298	0.085	0.0818	326	326	326	0	0	1	-30	30;
@@ -151,6 +158,8 @@ mpc.branch = [
 	38	48	0.0312	0.0482	0	511	511	511	0	0	1	-30	30;
 	9	55	0	0.1205	0	244	244	244	0.94	0	1	-30	30;
 ];
+
+%	model	startup	shutdown	ncost	coefficients_or_points
 mpc.gencost = [
 	2	0	0	3	0	16.960624	0;
 	2	0	0	3	0	0	0;
