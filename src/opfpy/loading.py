@@ -41,7 +41,7 @@ def _convert(source: Any) -> Network:
     if not isinstance(source, Mapping):
         if not hasattr(source, "to_ppc"):
             raise CaseError(
-                f"cannot load a {type(source).__name__}: "
+                f"cannot load an object of type {type(source).__name__}: "
                 "give a path, a case name, a PYPOWER dict, a Network or a result"
             )
         source = source.to_ppc()

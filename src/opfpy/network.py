@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import os
 from collections.abc import Mapping
 from copy import deepcopy
@@ -13,6 +14,7 @@ from numpy.typing import ArrayLike
 
 from opfpy import io
 from opfpy.errors import CaseError
+from opfpy.io.limits import MAX_COLUMNS, max_computed_values
 from opfpy.table import Table, is_whole
 
 
@@ -150,7 +152,10 @@ def network_from_case(case: Mapping[str, Any], name: str, origin: io.Origin | No
     for key, matrix in matrices.items():
         columns = _matrix_columns(key, matrix, version_1, origin) | _vector_columns(key, len(matrix), rest)
         try:
-            tables[key] = Table(columns | deepcopy(added.get(key, {})))
+            own = deepcopy(added.get(key, {}))
+            if clash := own.keys() & {*columns, *LAYOUTS[key].results, *LAYOUTS[key].vectors}:
+                raise ValueError(f"{min(clash)} is a standard column")
+            tables[key] = Table(columns | own)
         except (AttributeError, TypeError, ValueError) as error:
             raise CaseError(f"{_ADDED_COLUMNS} does not fit the {key} table: {error}") from None
     costs = {key: _float_array(rest.pop(key, None), key, 2) for key in ("gencost", "dclinecost")}
@@ -167,8 +172,12 @@ def network_from_case(case: Mapping[str, Any], name: str, origin: io.Origin | No
 
 def _float_array(value: Any, name: str, ndim: int) -> np.ndarray:
     """`value` as a float vector or matrix, not copied if it is one."""
+    if hasattr(value, "toarray"):
+        if math.prod(value.shape) > max_computed_values(0):
+            raise CaseError(f"{name} is a sparse matrix too large to fill in: {value.shape}")
+        value = value.toarray()
     try:
-        array = np.asarray(value.toarray() if hasattr(value, "toarray") else [] if value is None else value)
+        array = np.asarray([] if value is None else value)
         if array.dtype.kind == "c" and not array.imag.any():  # older pandapower keeps branches complex
             array = array.real
         if array.dtype.kind not in "biufO":
@@ -209,6 +218,8 @@ def _matrix_columns(key: str, matrix: np.ndarray, version_1: bool, origin: io.Or
             f"{f'line {line}: ' if line else ''}{key} rows are too short: "
             f"{width} columns, where {layout.required} are needed"
         )
+    if width > MAX_COLUMNS:
+        raise CaseError(f"{key} has {width} columns, more than the limit of {MAX_COLUMNS}")
     names = layout.inputs[: layout.required if version_1 else None] + layout.results
     names += tuple(f"{_UNNAMED}{position + 1}" for position in range(len(names), width))
     given = {name: matrix[:, position].copy() for position, name in enumerate(names[:width])}

@@ -10,7 +10,8 @@ import numpy as np
 
 from opfpy.errors import CaseError
 from opfpy.io.limits import MAX_DATA_DEPTH, max_computed_values
-from opfpy.io.matlab.arrays import cell, is_cell
+from opfpy.io.matlab.arrays import Budget, cell, is_cell
+from opfpy.io.matlab.tree import Refusal
 from opfpy.io.values import NUMERIC_TYPES, is_sparse
 
 _FORMAT = "opfpy-case"
@@ -67,43 +68,45 @@ def read(text: str) -> dict[str, Any]:
     if version != _VERSION:
         advice = "needs a newer opfpy" if isinstance(version, int) and version > _VERSION else "is not valid"
         raise CaseError(f"format version {version!r:.20} {advice}; this one reads version {_VERSION}")
-    case = _decoded(stored.get("case"), (), max_computed_values(len(text)))
+    case = _decoded(stored.get("case"), (), Budget(max_computed_values(len(text))))
     if not isinstance(case, dict):
         raise CaseError('the JSON has no object "case"')
     return case
 
 
-def _decoded(value: Any, place: tuple[str, ...], longest: int) -> Any:
+def _decoded(value: Any, place: tuple[str, ...], budget: Budget) -> Any:
     if len(place) > MAX_DATA_DEPTH:
         raise CaseError(f"data is nested deeper than the limit of {MAX_DATA_DEPTH}")
     if isinstance(value, list):
-        return [_decoded(item, (*place, ""), longest) for item in value]
+        return [_decoded(item, (*place, ""), budget) for item in value]
     if not isinstance(value, dict):
         return value
     if not any(name.startswith("$") and not name.startswith("$$") for name in value):
-        return {name.removeprefix("$"): _decoded(v, (*place, name), longest) for name, v in value.items()}
+        return {name.removeprefix("$"): _decoded(v, (*place, name), budget) for name, v in value.items()}
     try:
         with np.errstate(all="ignore"):
-            return _special(value, place, longest)
+            return _special(value, place, budget)
     except CaseError:
         raise
-    except (TypeError, ValueError, OverflowError) as error:
+    except (TypeError, ValueError, OverflowError, Refusal) as error:
         raise CaseError(f"the field {'.'.join(filter(None, place))} is damaged: {error}") from None
 
 
-def _special(value: dict[str, Any], place: tuple[str, ...], longest: int) -> Any:
+def _special(value: dict[str, Any], place: tuple[str, ...], budget: Budget) -> Any:
     match list(value.items()):
         case [("$float", "NaN" | "Inf" | "-Inf" as word)]:
             return float(word)
-        case [(_, {"shape": list(shape)})] if not all(type(n) is int and 0 <= n <= longest for n in shape):
-            raise ValueError("its shape is not valid, or beyond the size limit")
+        case [(_, {"shape": list(shape)})] if not all(type(n) is int and n >= 0 for n in shape):
+            raise ValueError("its shape is not a list of sizes")
         case [("$array", {"type": str(dtype), "shape": list(shape), "data": list(data)})]:
+            budget.spend(*shape)
             return _array(dtype, shape, data)
         case [("$cell", {"shape": [rows, columns], "data": list(data)})]:
-            return cell(_decoded(data, place, longest), (rows, columns))
+            return cell(_decoded(data, place, budget), (rows, columns))
         case [("$sparse", {"shape": [height, width], "rows": rows, "columns": columns, "data": list(data)})]:
             from scipy.sparse import csc_matrix
 
+            budget.spend(height + width)
             i, j = (_array("int64", [len(data)], part) for part in (rows, columns))
             return csc_matrix((_array("float64", [len(data)], data), (i, j)), shape=(height, width))
     raise ValueError("it is not a $float, $array, $cell or $sparse")

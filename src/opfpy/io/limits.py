@@ -3,6 +3,7 @@
 MAX_FILE_BYTES = 4 * 2**30  # about ten million buses
 MAX_DATA_DEPTH = 16  # of structs and cell arrays
 MAX_CODE_DEPTH = 40  # of brackets, operators and `if` blocks; writing a level of data may take two
+MAX_COLUMNS = 1000  # of the bus, gen, branch and dcline matrices
 
 
 def max_unpacked_bytes(packed_bytes: int) -> int:
@@ -11,5 +12,5 @@ def max_unpacked_bytes(packed_bytes: int) -> int:
 
 
 def max_computed_values(characters: int) -> int:
-    """How many values the code of a `.m` file may compute in all, besides those that it spells out."""
+    """How many values a text of this length may bring about in all, besides those that it spells out."""
     return 50_000_000 + 10 * characters

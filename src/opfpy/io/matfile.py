@@ -47,7 +47,7 @@ def read(data: bytes) -> dict[str, Any]:
         variables = dict(reader.variables(memoryview(data)[128:]))
     except CaseError:
         raise
-    except (ValueError, KeyError, IndexError, OverflowError, struct.error):
+    except (ValueError, LookupError, OverflowError, struct.error):
         raise CaseError("the MAT-file is damaged") from None
     if reader.left_out:
         warnings.warn(f"MATLAB objects cannot be read; left out: {', '.join(reader.left_out)}", stacklevel=2)

@@ -11,6 +11,9 @@ from opfpy.table import Table, is_whole
 from opfpy.validation.report import BUS_COLUMNS, ISOLATED, Report
 
 _INPUTS = {key: frozenset(layout.inputs) for key, layout in LAYOUTS.items()}
+_NOT_FLOAT = {"name", *(name for layout in LAYOUTS.values() for name in layout.integers)}
+_FLOATS = {key: {*layout.inputs, *layout.vectors} - _NOT_FLOAT for key, layout in LAYOUTS.items()}
+_FLOAT64 = np.dtype(np.float64)
 
 
 def check_structure(report: Report) -> None:
@@ -21,6 +24,10 @@ def check_structure(report: Report) -> None:
             report.add(key, f"{key} must be a Table, not a {type(table).__name__}")
         elif missing := inputs.difference(table):
             report.add(key, f"{key} lacks the columns {', '.join(sorted(missing))}")
+        else:
+            for name, column in vars(table).items():
+                if column.dtype != _FLOAT64 and name in _FLOATS[key]:
+                    report.add(key, f"{key}.{name} must be an array of floats, not of {column.dtype}")
     if not isinstance(net.extra, dict):
         report.add("extra", f"extra must be a dict, not a {type(net.extra).__name__}")
 

@@ -105,4 +105,4 @@ class Report:
 
 
 def shown(number: float) -> str:
-    return f"{number:.16g}".replace("nan", "NaN").replace("inf", "Inf")
+    return str(number).removesuffix(".0").replace("nan", "NaN").replace("inf", "Inf")

@@ -23,7 +23,7 @@ class Budget:
         self.limit = self.left = values
 
     def spend(self, *sizes: float) -> None:
-        self.left -= math.prod(max(size, 1) for size in sizes)
+        self.left -= math.prod(max(float(size), 1) for size in sizes)
         if not self.left >= 0:
             raise Refusal(f"this asks for more than the limit of {self.limit:,} computed values")
 
