@@ -1,0 +1,39 @@
+"""The two sets of kernels, and the linear solvers by name."""
+
+from importlib import import_module
+from types import ModuleType
+from typing import TYPE_CHECKING
+
+from opfcore import block_ldl, ordering
+from opfcore.arrays import Indices
+from opfcore.blocks import BlockPattern, LinearSolver
+from opfcore.scalar_solver import ScalarSolver
+
+if TYPE_CHECKING:
+    from opfcore import pairs, power, reduction, sparse
+
+
+class Kernels:
+    """The modules of one set. A compiled module and its NumPy twin have the same names and signatures."""
+
+    if TYPE_CHECKING:
+        pairs, power, reduction, sparse = pairs, power, reduction, sparse
+
+    def __init__(self, name: str) -> None:
+        self.name = name
+        package = {"compiled": "opfcore", "numpy": "opfcore.reference"}[name]
+        for module in "pairs", "power", "reduction", "sparse":
+            setattr(self, module, import_module(f"{package}.{module}"))
+
+    def order(self, pattern: BlockPattern) -> Indices:
+        return (ordering if self.name == "compiled" else _superlu()).order(pattern)
+
+    def linear_solver(self, name: str, threads: int = 1) -> LinearSolver:
+        if name == "ldl":
+            return ScalarSolver(ordering.require_suitesparse().LDL)
+        return block_ldl.BlockLDL(threads) if self.name == "compiled" else ScalarSolver(_superlu().SuperLU)
+
+
+def _superlu() -> ModuleType:
+    """Imported late: SciPy's sparse solvers take longer to load than a small grid takes to solve."""
+    return import_module("opfcore.reference.superlu")

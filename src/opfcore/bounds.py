@@ -1,0 +1,45 @@
+"""The limits of a problem as complementarity pairs, one for each finite side."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from opfcore.arrays import Floats, Indices, as_indices
+
+FIXED = 1e30  # a diagonal entry of the KKT matrix that holds its unknown still
+
+# A row's Σ is z / (s + 1e-8 z), not z / s: beyond that, condensing it would swamp the Hessian.
+ROW_SOFTNESS = 1e-8
+
+
+@dataclass(frozen=True)
+class Bounds:
+    """Unknowns are the n variables, then the rows. Pair k says sign * (value - limit) = slack >= 0."""
+
+    n: int
+    size: int
+    unknown: Indices  # the variables' pairs come first
+    sign: Floats
+    limit: Floats
+    first_row_pair: int
+    fixed: Indices  # variables with equal limits
+    equalities: Indices  # rows with equal limits
+    level: Floats  # of each equality
+
+    @classmethod
+    def between(cls, lower: Floats, upper: Floats, n: int) -> "Bounds":
+        equal = lower == upper
+        sides = np.flatnonzero(np.column_stack([(lower > -np.inf) & ~equal, (upper < np.inf) & ~equal]))
+        unknown, is_upper = as_indices(sides >> 1), sides & 1
+        equalities = as_indices(n + np.flatnonzero(equal[n:]))
+        return cls(
+            n=n,
+            size=len(lower),
+            unknown=unknown,
+            sign=1.0 - 2 * is_upper,
+            limit=np.column_stack([lower, upper]).take(sides),
+            first_row_pair=int(np.searchsorted(unknown, n)),
+            fixed=as_indices(np.flatnonzero(equal[:n])),
+            equalities=equalities,
+            level=lower.take(equalities),
+        )

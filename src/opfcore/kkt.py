@@ -1,0 +1,55 @@
+"""The one linear system behind every method.
+
+    [ H + Dx   Jᵀ  ] [Δx]   [ rx ]
+    [ J       -Dy  ] [Δy] = [ ry ]
+
+Methods differ only in the diagonal (Dx, -Dy) and the right-hand side. An inequality row has Dy = 1/Σ.
+"""
+
+import numpy as np
+
+from opfcore.arrays import Floats
+from opfcore.backends import Kernels
+from opfcore.blocks import LinearSolver
+from opfcore.layout import Sparsity
+
+_ACCURACY = 1e-8
+_REFINEMENTS = 6
+
+
+class KKTSystem:
+    def __init__(self, sparsity: Sparsity, kernels: Kernels, solver: LinearSolver) -> None:
+        self.sparsity, self.kernels, self.solver = sparsity, kernels, solver
+        self.reduction = kernels.reduction.Reduction(sparsity)
+        solver.analyse(self.reduction.pattern, kernels.order(self.reduction.pattern))
+        self._residual, self._correction = np.empty((2, len(self.reduction.rhs)))
+        self._accurate = False
+
+    def factor(self, hessian: Floats, jacobian: Floats, diagonal: Floats) -> tuple[int, int]:
+        """Return the numbers of negative and of zero eigenvalues: (m, 0) near a minimum."""
+        loose_negative = self.reduction.assemble(hessian, jacobian, diagonal)
+        negative, zero = self.solver.factor(self.reduction.values)
+        self._accurate = False
+        return loose_negative + negative, zero
+
+    def solve(self, rhs: Floats, solution: Floats, refine: bool = True) -> None:
+        self.reduction.reduce(rhs)
+        self.solver.solve(self.reduction.rhs, self.reduction.solution)
+        if refine and not self._accurate:
+            self._refine()
+        self.reduction.expand(solution)
+
+    def _refine(self) -> None:
+        reduced = self.reduction.solution
+        error = self.reduction.residual(self._residual)
+        self._accurate = error <= _ACCURACY  # then later solves with this factor need no check
+        for _ in range(_REFINEMENTS):
+            if not _ACCURACY < error < np.inf:
+                return
+            self.solver.solve(self._residual, self._correction)
+            reduced += self._correction
+            previous, error = error, self.reduction.residual(self._residual)
+            if not error < previous:
+                reduced -= self._correction
+            if not error < 0.5 * previous:
+                return

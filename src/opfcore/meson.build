@@ -1,0 +1,85 @@
+cc = meson.get_compiler('c')
+includes = include_directories('c')
+system = [cc.find_library('m', required: false), dependency('threads')]
+
+checked = get_option('boundscheck') ? 'True' : 'False'
+directives = [
+  '-Xlanguage_level=3',
+  '-Xboundscheck=' + checked,
+  '-Xinitializedcheck=' + checked,
+  '-Xwraparound=False',
+  '-Xcdivision=True',
+]
+# Only lets sqrt be one instruction; no result changes.
+c_args = cc.get_supported_arguments('-fno-math-errno')
+
+# The block factorisation is built once for any processor and once for AVX2; the choice is made at run time.
+instruction_sets = {'portable': cc.get_supported_arguments('-Wno-psabi')}
+if host_machine.cpu_family() == 'x86_64' and cc.has_multi_arguments('-mavx2', '-mfma')
+  instruction_sets += {'avx2': ['-mavx2', '-mfma', '-ffp-contract=fast']}
+  c_args += '-DHAVE_AVX2'
+endif
+block_kernels = []
+foreach name, flags : instruction_sets
+  block_kernels += static_library(
+    'block_' + name,
+    'c/block_numeric.c',
+    c_args: flags + ['-DKERNELS=block_kernels_' + name],
+    gnu_symbol_visibility: 'hidden',
+    pic: true,
+  )
+endforeach
+
+# SuiteSparse 7 has pkg-config files, 5 has none. LDL is LGPL, so both are linked dynamically.
+wanted = get_option('suitesparse')
+suitesparse = []
+foreach name : wanted.allowed() ? ['AMD', 'LDL'] : []
+  library = dependency(name, method: 'pkg-config', static: false, required: false)
+  if not library.found()
+    library = cc.find_library(
+      name.to_lower(),
+      has_headers: 'suitesparse/@0@.h'.format(name.to_lower()),
+      static: false,
+      required: wanted,
+    )
+  endif
+  if library.found()
+    suitesparse += library
+  endif
+endforeach
+
+modules = {
+  'block_ldl': {'link_with': block_kernels},
+  'pairs': {},
+  'power': {},
+  'reduction': {},
+  'sparse': {},
+  'symbolic': {},
+}
+if suitesparse.length() == 2
+  modules += {'suitesparse': {'dependencies': suitesparse}}
+endif
+
+sources = []
+foreach name, needs : modules
+  py.extension_module(
+    name,
+    name + '.pyx',
+    c_args: c_args,
+    cython_args: directives,
+    dependencies: system + needs.get('dependencies', []),
+    include_directories: includes,
+    link_with: needs.get('link_with', []),
+    install: true,
+    subdir: 'opfcore',
+  )
+  sources += name + '.pyx'
+endforeach
+
+install_subdir(
+  meson.current_source_dir(),
+  install_dir: py.get_install_dir(),
+  install_tag: 'python-runtime',
+  exclude_directories: ['c'],
+  exclude_files: sources + ['meson.build', 'suitesparse.pyx'],
+)
