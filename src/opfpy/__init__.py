@@ -1,7 +1,11 @@
 """A fast AC optimal power flow solver that says why a case has no solution."""
 
+from opfpy import methods
 from opfpy.errors import CaseError
 from opfpy.loading import load
+from opfpy.model import Model, solve
 from opfpy.network import Network
+from opfpy.problems.terms import Constraint, CostTerm
+from opfpy.result import Result
 
-__all__ = ["CaseError", "Network", "load"]
+__all__ = ["CaseError", "Constraint", "CostTerm", "Model", "Network", "Result", "load", "methods", "solve"]

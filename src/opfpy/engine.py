@@ -1,0 +1,156 @@
+"""One OPF: network and options, to a program, through the methods, to a result."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from opfcore.backends import Kernels
+from opfcore.kkt import KKTSystem
+from opfcore.layout import Sparsity
+from opfpy import checks
+from opfpy.errors import CaseError
+from opfpy.network import Network
+from opfpy.nlp import Start
+from opfpy.problems import starts
+from opfpy.problems.opf import build_opf
+from opfpy.problems.options import ProblemOptions
+from opfpy.problems.program import Program
+from opfpy.problems.solution import Solution
+from opfpy.problems.topology import Topology
+from opfpy.problems.warm import remember, warm_start
+from opfpy.result import Result
+from opfpy.solvers import auto
+from opfpy.solvers.monitor import Monitor, Outcome
+from opfpy.solvers.newton import NewtonSystem
+from opfpy.solvers.settings import Settings
+
+COORDINATES = ("polar", "rectangular")
+STARTS = ("auto", "flat", "midpoint", "case", "power-flow", "random")
+
+
+@dataclass
+class OPFSettings(Settings):
+    coordinates: str = "polar"
+    block_size: int = 4
+    start: Any = "auto"
+    seed: int | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        checks.choice("coordinates", self.coordinates, COORDINATES)
+        if checks.choice("block_size", self.block_size, (4, 5)) == 5 and self.coordinates != "rectangular":
+            raise CaseError(
+                'block_size=5 needs coordinates="rectangular": a polar voltage limit has no row to keep'
+            )
+        if not isinstance(self.start, Result):
+            checks.choice("start", self.start, STARTS)
+        if self.seed is not None:
+            self.seed = checks.whole("seed", self.seed, least=0)
+
+
+class Workspace:
+    """Keeps the last KKT system, with its ordering and memory, for the next problem of the same structure."""
+
+    def __init__(self) -> None:
+        self._kkt: KKTSystem | None = None
+        self._made_for: tuple[object, ...] = ()
+
+    def kkt(self, sparsity: Sparsity, settings: Settings) -> KKTSystem:
+        wanted = settings.kernels, settings.linear_solver, settings.threads
+        if self._kkt is None or self._made_for != wanted or not self._kkt.sparsity.matches(sparsity):
+            self._kkt = None  # free its memory first
+            self._kkt, self._made_for = settings.new_kkt(sparsity), wanted
+        return self._kkt
+
+
+class Engine:
+    """Serves one call of `solve`, however many programs that takes. They share its limits and its history."""
+
+    def __init__(self, settings: OPFSettings, workspace: Workspace) -> None:
+        self.settings, self.workspace, self.monitor = settings, workspace, settings.new_monitor()
+
+    def program(
+        self,
+        net: Network,
+        topology: Topology,
+        options: ProblemOptions,
+        elastic: Mapping[str, float] | None = None,
+    ) -> Program:
+        settings = self.settings
+        # For the block solver, a bus's fifth unknown is the first pivot: the same as condensing its row.
+        block_size = (
+            4 if (settings.kernels, settings.linear_solver) == ("compiled", "block") else settings.block_size
+        )
+        rectangular = settings.coordinates == "rectangular"
+        return build_opf(net, topology, options, Kernels(settings.kernels), rectangular, block_size, elastic)
+
+    def attempts(self, program: Program, start: str | Result) -> list[auto.Attempt]:
+        def fitted(dc_flows: bool) -> Callable[[], Start]:
+            return lambda: starts.fitted(
+                program, self.workspace.kkt(program.sparsity, self.settings), dc_flows
+            )
+
+        chosen = [] if start == "auto" else [lambda: self._start(program, start)]
+        return auto.plan(self.settings.method, [*chosen, fitted(False), fitted(True)])
+
+    def _start(self, program: Program, start: str | Result) -> Start:
+        if isinstance(start, Result):
+            _check_same_grid(start.network, program.net)
+            return (
+                warm_start(program, start._memory)
+                if start._memory
+                else starts.present(program, start.network)
+            )
+        if start == "random":
+            return starts.random(program, self.settings.seed)
+        if start == "power-flow":
+            from opfpy.flow import power_flow
+
+            flow = power_flow(program.net)
+            return starts.present(program, flow.network) if flow.success else starts.flat(program)
+        return {"flat": starts.flat, "midpoint": starts.midpoint, "case": starts.present}[start](program)
+
+    def optimise(self, program: Program, attempts: Sequence[auto.Attempt]) -> Outcome:
+        system = NewtonSystem(program, self.workspace.kkt(program.sparsity, self.settings))
+        return auto.run(system, attempts, self.monitor)
+
+
+def make_result(program: Program, outcome: Outcome, monitor: Monitor, objective_name: str) -> Result:
+    """The result at the outcome's point, which is called optimal only if it passes a fresh check."""
+    solution = Solution(program, outcome.point.x, outcome.point.multipliers)
+    status, message = outcome.status, outcome.message
+    if status == "optimal" and not (violation := solution.violation()) <= monitor.tol:
+        status, message = (
+            "failed",
+            f"the method stopped at a point that misses a limit by {violation:.1e} p.u.",
+        )
+    return Result(
+        status=status,
+        message=message,
+        objective=solution.objective,
+        objective_name=objective_name,
+        iterations=len(monitor.history),
+        method=outcome.method,
+        seconds=time.perf_counter() - monitor.began,
+        history=monitor.table(),
+        network=solution.network(),
+        tol=monitor.tol,
+        penalty=solution.penalty(),
+        _readings=solution.readings,
+        _memory=remember(solution) if np.isfinite(solution.multipliers.sum() + solution.objective) else None,
+    )
+
+
+def _check_same_grid(earlier: Network, net: Network) -> None:
+    if not np.array_equal(earlier.bus.id, net.bus.id) or (len(earlier.gen), len(earlier.branch)) != (
+        len(net.gen),
+        len(net.branch),
+    ):
+        raise CaseError(
+            f"start is a result for another network: {earlier!r} does not have the rows of {net!r}"
+        )

@@ -1,0 +1,48 @@
+"""The entry points: one solve, or many of one network."""
+
+from __future__ import annotations
+
+import time
+from typing import Any
+
+from opfpy.engine import Engine, OPFSettings, Workspace
+from opfpy.loading import as_network, load
+from opfpy.problems.opf import apply_options
+from opfpy.problems.options import ProblemOptions
+from opfpy.result import Result
+from opfpy.solvers.settings import split_options
+from opfpy.studies.diagnosis import solve_or_diagnose
+
+
+def solve(source: Any, **options: Any) -> Result:
+    """The AC optimal power flow of whatever `load` takes. The source is never changed.
+
+    Not converging is a status of the result; bad input or a bad option raises `CaseError`.
+    """
+    return solve_in(Workspace(), source, options)
+
+
+class Model:
+    """A network and options to solve again and again, keeping the ordering and the workspaces.
+
+    Change `network` in place between solves. Use a model from one thread at a time.
+    """
+
+    def __init__(self, source: Any, **options: Any) -> None:
+        split_options(options, ProblemOptions, OPFSettings)
+        self.network = load(source)
+        self._options, self._workspace = options, Workspace()
+
+    def solve(self, **options: Any) -> Result:
+        """Solve `network` as it is now. Options given here hold for this solve only."""
+        return solve_in(self._workspace, self.network, self._options | options)
+
+
+def solve_in(workspace: Workspace, source: Any, given: dict[str, Any]) -> Result:
+    options, settings = split_options(given, ProblemOptions, OPFSettings)
+    net = apply_options(as_network(source), options)
+    engine = Engine(settings, workspace)
+    result = solve_or_diagnose(engine, net, options, settings.start)
+    result.history = engine.monitor.table()
+    result.iterations, result.seconds = len(result.history), time.perf_counter() - engine.monitor.began
+    return result

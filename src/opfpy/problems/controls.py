@@ -1,0 +1,100 @@
+"""Taps, phase shifters, shunts and generator voltages as controls. All states share the first three."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from opfcore.arrays import Floats, as_indices
+from opfcore.grid import NONE
+from opfpy.network import Network
+from opfpy.problems.builder import Builder, Group
+from opfpy.problems.options import CONTROLS, ProblemOptions, table_rows
+from opfpy.problems.topology import Elements, Topology
+from opfpy.quantities import BASE, per_unit_size
+
+_OPTION = {"tap": "taps", "shift": "shifters", "bs": "shunts"}
+
+
+class Range(NamedTuple):
+    """For every row of a table, in public units. NaN limits mark an element that is no control."""
+
+    lower: Floats
+    upper: Floats
+    present: Floats
+
+
+def control_range(net: Network, options: ProblemOptions, name: str) -> Range:
+    """Of "tap", "shift" or "bs", before any limit on its move."""
+    if name == "bs":
+        present = net.bus.bs
+        given = (np.minimum(present, 0), np.maximum(present, 0)) if options.shunts is True else options.shunts
+        eligible = present != 0
+    else:
+        given, present = options.taps if name == "tap" else options.shifters, net.branch[name]
+        eligible = present != 0
+        present = np.where(eligible, present, float(name == "tap"))
+    lower, upper = np.full((2, len(present)), np.nan)
+    if isinstance(given, dict):
+        rows = table_rows(net, CONTROLS[name], given, _OPTION[name])
+        lower[rows], upper[rows] = np.reshape(list(given.values()), (-1, 2)).T
+    elif given:
+        lower, upper = (np.where(eligible, side, np.nan) for side in given)
+    return Range(lower, upper, present)
+
+
+def _add_control(parts: Builder, options: ProblemOptions, name: str, elements: Elements) -> np.ndarray:
+    """The variable of each element, or NONE."""
+    lower, upper, present = control_range(parts.net, options, name)
+    lower, upper = options.within_move(parts.net, name, present, lower, upper)
+    base = elements.at(elements.in_base)
+    free = base.at(~np.isnan(lower[base.row]))
+    low, high, now = np.array([lower, upper, present])[:, free.row] / per_unit_size(name, parts.net.base_mva)
+    variable = np.full(len(present), NONE)
+    variable[free.row] = parts.limited_variables(
+        name, free, low, high, now, block=parts.common_blocks(len(free.row))
+    )
+    return variable[elements.row]
+
+
+def add_controls(parts: Builder, options: ProblemOptions) -> None:
+    grid, topology = parts.grid, parts.topology
+    if options.taps or options.shifters:
+        ratio, shift = (
+            _add_control(parts, options, name, topology.branches) if given else np.full(len(grid.ratio), NONE)
+            for name, given in (("tap", options.taps), ("shift", options.shifters))
+        )
+        grid.controlled = as_indices(np.flatnonzero((ratio != NONE) | (shift != NONE)))
+        grid.ratio_variable, grid.shift_variable = (
+            as_indices(ratio[grid.controlled]),
+            as_indices(shift[grid.controlled]),
+        )
+    if options.shunts:
+        variable = _add_control(parts, options, "bs", topology.buses)
+        grid.switched_bus = as_indices(np.flatnonzero((variable != NONE) & topology.has_shunt))
+        grid.switched_variable = as_indices(variable[grid.switched_bus])
+        grid.shunt[grid.switched_bus, 1] = 0
+
+
+def voltage_limits(net: Network, topology: Topology, options: ProblemOptions) -> tuple[Floats, Floats]:
+    """Of each bus in each state. Generator voltages may be held at, or near, their set-points."""
+    rows = topology.buses.row
+    lower, upper = net.bus.vmin[rows], net.bus.vmax[rows]
+    if "vg" in options.max_move:
+        at, gens = topology.gen_bus, topology.gens.row
+        low, high = np.full(len(net.gen), -np.inf), np.full(len(net.gen), np.inf)
+        low[gens], high[gens] = lower[at], upper[at]
+        low, high = options.within_move(net, "vg", net.gen.vg, low, high)
+        lower[at], upper[at] = low[gens], high[gens]  # of several generators on a bus, the last counts
+    return lower, upper
+
+
+def hold_voltages_after_outages(parts: Builder) -> None:
+    """Preventive security: a bus with a running generator keeps the magnitude of the base state."""
+    buses = parts.topology.buses
+    held = np.unique(parts.topology.gen_bus[parts.topology.gens.contingency != BASE])
+    rows = parts.add_rows(len(held), 0.0, 0.0)
+    parts.add_voltage_terms(rows, held, "vm", 1.0)
+    parts.add_voltage_terms(rows, held % buses.in_base.stop, "vm", -1.0)
+    parts.groups["held_voltage"] = Group(buses.at(held), rows, is_row=True)

@@ -1,0 +1,171 @@
+"""Generator outputs and their limits, dispatchable loads, reserves and DC lines."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from opfcore.arrays import Floats
+from opfcore.layout import LOOSE
+from opfpy.problems.builder import Builder
+from opfpy.problems.options import ProblemOptions
+from opfpy.problems.topology import Elements
+from opfpy.quantities import BASE
+from opfpy.table import Table
+
+_EXPECTED_LOSSES = 0.02
+_WIDE = 5.0  # p.u.; a limit beyond this says nothing about where an output will be
+
+
+class Outputs(NamedTuple):
+    """The variables of each generator in each state."""
+
+    pg: np.ndarray
+    qg: np.ndarray
+    dispatch: Floats  # the active outputs to start from
+    is_free: np.ndarray  # whether the active output can move
+
+
+def add_generators(parts: Builder, options: ProblemOptions) -> Outputs:
+    net, topology = parts.net, parts.topology
+    gen, gens, base_mva = net.gen, topology.gens, net.base_mva
+    is_slack = topology.is_slack[topology.gen_bus]
+    (pmin, pmax), (qmin, qmax) = (
+        np.array(options.within_move(net, name, gen[name], gen[lower], gen[upper]))[:, gens.row] / base_mva
+        for name, lower, upper in (("pg", "pmin", "pmax"), ("qg", "qmin", "qmax"))
+    )
+    present = gen.pg[gens.row] / base_mva
+    if not options.redispatch:
+        pmin, pmax = np.where(is_slack, [pmin, pmax], present)
+    dispatch = _even_dispatch(parts, pmin, pmax)
+    pg = _add_active_outputs(parts, options, pmin, pmax, present, dispatch)
+    middle = np.clip((qmin.clip(-_WIDE, _WIDE) + qmax.clip(-_WIDE, _WIDE)) / 2, qmin, qmax)
+    qg = parts.limited_variables("qg", gens, qmin, qmax, gen.qg[gens.row] / base_mva, middle)
+    parts.add_linear(2 * topology.gen_bus, pg, -1.0)
+    parts.add_linear(2 * topology.gen_bus + 1, qg, -1.0)
+    outputs = Outputs(pg, qg, dispatch, pmin < pmax)
+    _hold_power_factors(parts, outputs)
+    _add_capability_curves(parts, outputs)
+    return outputs
+
+
+def _even_dispatch(parts: Builder, lower: Floats, upper: Floats) -> Floats:
+    """Every generator of an island at the same share of its range, so that they cover the load."""
+    topology = parts.topology
+    load = parts.net.bus.pd[topology.buses.row] / parts.net.base_mva
+    reach = _WIDE + np.abs(load[topology.buses.in_base]).sum()
+    low, high = np.clip(-reach, lower, upper), np.clip(reach, lower, upper)
+    island, wanted = (
+        topology.island[topology.gen_bus],
+        np.bincount(topology.island, load) * (1 + _EXPECTED_LOSSES),
+    )
+    least, span = np.bincount(island, low, len(wanted)), np.bincount(island, high - low, len(wanted))
+    return low + np.clip((wanted - least) / np.maximum(span, 1e-9), 0, 1)[island] * (high - low)
+
+
+def _add_active_outputs(
+    parts: Builder, options: ProblemOptions, lower: Floats, upper: Floats, present: Floats, guess: Floats
+) -> np.ndarray:
+    """An output that may not move after an outage is one variable for all states; else a row ties it."""
+    topology, gens = parts.topology, parts.topology.gens
+    if not topology.contingencies:
+        return parts.limited_variables("pg", gens, lower, upper, present, guess)
+    twin, reach = gens.base_twin(), options.corrective_mw(parts.net)[gens.row] / parts.net.base_mva
+    movable = (lower < upper) | parts.is_soft("pg")
+    tied = (gens.contingency != BASE) & ~topology.is_slack[topology.gen_bus] & movable & (reach < np.inf)
+    own, ramped = ~(tied & (reach == 0)), np.flatnonzero(tied & (reach > 0))
+    block, hubs = np.full(len(twin), LOOSE), np.unique(twin[tied])
+    block[hubs] = parts.own_blocks(len(hubs))
+    pg = np.empty(len(twin), dtype=int)
+    pg[own] = parts.limited_variables(
+        "pg", gens.at(own), lower[own], upper[own], present[own], guess[own], block[own]
+    )
+    pg[~own] = pg[twin[~own]]
+    rows = parts.limited_rows("ramp", gens.at(ramped), -reach[ramped], reach[ramped])
+    parts.add_linear(rows, pg[ramped], 1.0)
+    parts.add_linear(rows, pg[twin[ramped]], -1.0)
+    return pg
+
+
+def _hold_power_factors(parts: Builder, outputs: Outputs) -> None:
+    gen = parts.net.gen
+    is_load = (gen.pmin < 0) & (gen.pmax == 0) & ((gen.qmin == 0) != (gen.qmax == 0))
+    if is_load.any():
+        with np.errstate(all="ignore"):
+            ratio = (gen.qmin + gen.qmax) / gen.pmin
+        loads = np.flatnonzero((is_load & np.isfinite(ratio))[parts.topology.gens.row])
+        rows = parts.add_rows(len(loads), 0.0, 0.0)
+        parts.add_linear(rows, outputs.qg[loads], 1.0)
+        parts.add_linear(rows, outputs.pg[loads], -ratio[parts.topology.gens.row[loads]])
+
+
+def capability_slopes(gen: Table, rows: np.ndarray, side: str) -> Floats:
+    return (gen[f"qc2{side}"][rows] - gen[f"qc1{side}"][rows]) / (gen.pc2[rows] - gen.pc1[rows])
+
+
+def _add_capability_curves(parts: Builder, outputs: Outputs) -> None:
+    """Q - slope * P stays on one side of each line through (PC1, QC1) and (PC2, QC2)."""
+    gen, gens, base_mva = parts.net.gen, parts.topology.gens, parts.net.base_mva
+    curved = np.flatnonzero((gen.pc1 != gen.pc2)[gens.row])
+    if not len(curved):
+        return
+    for name, side, sign in ("capability_upper", "max", 1), ("capability_lower", "min", -1):
+        rows = gens.row[curved]
+        slope = capability_slopes(gen, rows, side)
+        level = gen[f"qc1{side}"][rows] - slope * gen.pc1[rows]
+        ends = np.clip([gen.pmin[rows], gen.pmax[rows]], -1e12, 1e12)
+        cuts = (sign * (level + slope * ends) < sign * gen[f"q{side}"][rows]).any(axis=0)
+        limits = (-np.inf, level[cuts] / base_mva) if sign > 0 else (level[cuts] / base_mva, np.inf)
+        added = parts.limited_rows(name, gens.at(curved[cuts]), *limits)
+        parts.add_linear(added, outputs.qg[curved[cuts]], 1.0)
+        parts.add_linear(added, outputs.pg[curved[cuts]], -slope[cuts])
+
+
+def add_reserves(parts: Builder, outputs: Outputs) -> tuple[np.ndarray, Floats]:
+    """Zonal reserves of the base state. Returns their variables and their prices per p.u."""
+    net, table, gens = parts.net, parts.net.extra["reserves"], parts.topology.gens
+    gen, base_mva, zones = net.gen, net.base_mva, table["zones"] != 0
+    eligible = zones.any(axis=0)
+
+    def per_generator(name: str, default: float) -> Floats:
+        given, values = table.get(name, np.zeros(0)), np.full(len(gen), default)
+        if len(given):
+            values[slice(None) if len(given) == len(gen) else eligible] = given
+        return values
+
+    holders = np.flatnonzero(eligible[gens.row[gens.in_base]])
+    elements, rows = gens.at(holders), gens.row[holders]
+    most = np.minimum(per_generator("qty", np.inf), np.where(gen.ramp_10 > 0, gen.ramp_10, np.inf))[rows]
+    reserve = parts.limited_variables("reserve", elements, 0.0, most / base_mva, 0.0)
+    headroom = parts.limited_rows("headroom", elements, -np.inf, gen.pmax[rows] / base_mva)
+    parts.add_linear(headroom, outputs.pg[holders], 1.0)
+    parts.add_linear(headroom, reserve, 1.0)
+    each_zone = Elements(np.arange(len(zones)), np.full(len(zones), BASE))
+    totals = parts.limited_rows(
+        "reserve_zone", each_zone, table["req"] / base_mva, np.inf, parts.own_blocks(len(zones))
+    )
+    zone, member = np.nonzero(zones[:, rows])
+    parts.add_linear(totals[zone], reserve[member], 1.0)
+    return reserve, per_generator("cost", 0.0)[rows] * base_mva
+
+
+def add_dclines(parts: Builder) -> np.ndarray:
+    """Returns the variables of PF, which all states share."""
+    topology, dcline, base_mva = parts.topology, parts.net.dcline, parts.net.base_mva
+    links = topology.dclines
+
+    def variables(
+        name: str, lower: str, upper: str, elements: Elements, block: np.ndarray | int
+    ) -> np.ndarray:
+        low, high, present = (dcline[column][elements.row] / base_mva for column in (lower, upper, name))
+        return parts.limited_variables(f"dcline_{name}", elements, low, high, present, block=block)
+
+    pf = variables("pf", "pmin", "pmax", links.at(links.in_base), parts.common_blocks(links.in_base.stop))
+    parts.add_linear(2 * topology.dcline_from, pf[links.base_twin()], 1.0)
+    parts.add_linear(2 * topology.dcline_to, pf[links.base_twin()], dcline.loss1[links.row] - 1)
+    standing_loss = dcline.loss0[links.row] / base_mva
+    parts.add_linear(2 * topology.dcline_to, parts.add_variables(len(links.row), *[standing_loss] * 3), 1.0)
+    parts.add_linear(2 * topology.dcline_from + 1, variables("qf", "qminf", "qmaxf", links, LOOSE), -1.0)
+    parts.add_linear(2 * topology.dcline_to + 1, variables("qt", "qmint", "qmaxt", links, LOOSE), -1.0)
+    return pf

@@ -1,0 +1,131 @@
+"""Puts an OPF together from its parts."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from opfcore.backends import Kernels
+from opfpy.errors import CaseError
+from opfpy.network import Network
+from opfpy.problems import branches, buses, controls, custom, generators, objectives
+from opfpy.problems.builder import Builder
+from opfpy.problems.costs import add_costs
+from opfpy.problems.options import ProblemOptions
+from opfpy.problems.program import Program
+from opfpy.problems.topology import Topology
+
+# MATPOWER's way to state constraints and costs by matrix, which would change the answer if passed over.
+_MATRIX_FIELDS = ("A", "N")
+
+
+def apply_options(net: Network, options: ProblemOptions) -> Network:
+    """The network with `load_scale` and `voltage` written into it."""
+    for name in _MATRIX_FIELDS:
+        if 0 not in np.shape(net.extra.get(name, ())):
+            raise CaseError(
+                f"{net.name} has MATPOWER's user matrix {name!r}, which opfpy does not read. State it with "
+                f"constraints= or costs=, and remove it: del net.extra[{name!r}]"
+            )
+    changes: dict[str, ArrayLike] = {}
+    if options.load_scale != 1:
+        changes |= {"pd": net.bus.pd * options.load_scale, "qd": net.bus.qd * options.load_scale}
+    if options.voltage is not None:
+        changes |= dict(zip(("vmin", "vmax"), options.voltage, strict=True))
+    return replace(net, bus=net.bus.with_columns(**changes)) if changes else net
+
+
+def build_opf(
+    net: Network,
+    topology: Topology,
+    options: ProblemOptions,
+    kernels: Kernels,
+    rectangular: bool = False,
+    block_size: int = 4,
+    elastic: Mapping[str, float] | None = None,
+) -> Program:
+    """With `elastic`, the objective is replaced by these prices on violations, by family of limits."""
+    soft = {
+        family: price * (1 if family == "voltage" else net.base_mva) for family, price in options.soft.items()
+    }
+    parts = Builder(
+        net, topology, buses.make_grid(net, topology, rectangular), soft if elastic is None else elastic
+    )
+    vmin, vmax = controls.voltage_limits(net, topology, options)
+    buses.add_buses(parts, vmin, vmax, own_multiplier=block_size == 5)
+    outputs = generators.add_generators(parts, options)
+    controls.add_controls(parts, options)
+    _add_branch_limits(parts, options, vmin)
+    if topology.contingencies and options.is_preventive:
+        controls.hold_voltages_after_outages(parts)
+    _add_load_changes(parts, options, outputs)
+    priced = elastic is None and options.objective == "cost"
+    _add_extensions(parts, options, outputs, priced)
+    if options.constraints:
+        custom.add_constraints(parts, options.constraints)
+
+    if elastic is not None:
+        parts.polynomials.clear()
+        parts.constant = parts.price_guess = 0
+        objectives.add_load_dropping(parts, elastic["load"])
+        objectives.scale_objective(parts, objectives.PRICE, resolution=1)
+    elif priced:
+        objectives.add_generation_cost(parts, outputs)
+    elif options.objective in ("losses", "reactive_losses"):
+        objectives.add_losses(parts, options)
+    if options.costs and elastic is None:
+        custom.add_cost_terms(parts, options.costs)
+    for excess, price in parts.penalised:
+        parts.add_linear_cost(excess, np.sign(parts.objective_scale) * price)
+    named = {name for each in (*options.constraints, *options.costs) for name, _ in each.terms}
+    buses.add_references(parts, angles_matter="va" in named)
+    return Program(parts, kernels, block_size)
+
+
+def _add_branch_limits(parts: Builder, options: ProblemOptions, vmin: np.ndarray) -> None:
+    implied: np.ndarray | bool = False
+    if options.flow_limit is not None:
+        rating = branches.ratings(parts.net, parts.topology.branches, options.contingency_rating)
+        branches.add_flow_limits(parts, options.flow_limit, rating)
+        if options.flow_limit != "P" and not parts.is_soft("flow_to") and not parts.is_soft("vm"):
+            implied = branches.implied_angle_limits(parts, rating, vmin, current=options.flow_limit == "I")
+    branches.add_angle_limits(parts, implied)
+    if "if" in parts.net.extra and "interfaces" not in options.ignore:
+        branches.add_interfaces(parts)
+
+
+def _add_load_changes(parts: Builder, options: ProblemOptions, outputs: generators.Outputs) -> None:
+    if options.objective == "loadability":
+        objectives.add_loadability(parts, options)
+    elif options.objective == "shedding":
+        objectives.add_shedding(parts, options, outputs, price=1.0)
+        worth = parts.net.base_mva * (options.shedding_weights(parts.net).max() or 1)
+        objectives.scale_objective(parts, worth, resolution=0.1 * worth)
+        parts.price_guess = objectives.PRICE / 2
+    elif options.shed_price is not None:
+        objectives.add_shedding(parts, options, outputs, options.shed_price)
+
+
+def _add_extensions(
+    parts: Builder, options: ProblemOptions, outputs: generators.Outputs, priced: bool
+) -> None:
+    net, links = parts.net, parts.topology.dclines
+    if "reserves" in net.extra and "reserves" not in options.ignore:
+        reserve, price = generators.add_reserves(parts, outputs)
+        if priced:
+            parts.add_linear_cost(reserve, price)
+    if len(links.row):
+        pf, rows = generators.add_dclines(parts), links.row[links.in_base]
+        if priced and net.dclinecost is not None:
+            dcline = net.dcline
+            add_costs(
+                parts,
+                net.dclinecost[rows],
+                pf,
+                dcline.pmin[rows],
+                dcline.pmax[rows],
+                dcline.pf[rows] / net.base_mva,
+            )

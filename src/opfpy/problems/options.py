@@ -1,0 +1,238 @@
+"""The options that say which problem to solve. docs/problems.md gives their meaning."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from opfcore.arrays import Floats
+from opfpy import checks
+from opfpy.errors import CaseError
+from opfpy.network import Network, bus_rows
+from opfpy.problems.terms import Constraint, CostTerm
+
+OBJECTIVES = ("cost", "losses", "reactive_losses", "loadability", "shedding")
+FLOW_LIMITS = ("S", "I", "P", None)
+IGNORABLE = ("dcline", "reserves", "interfaces")
+SOFT_FAMILIES = ("voltage", "flow", "reactive")
+RATINGS = ("A", "B", "C")
+# The table that each control's elements are named in.
+CONTROLS = {"pg": "gen", "qg": "gen", "vg": "gen", "tap": "branch", "shift": "branch", "bs": "bus"}
+
+
+@dataclass
+class ProblemOptions:
+    objective: str = "cost"
+    area: int | None = None
+    buses: Any = None
+    uniform: bool = False
+    weights: Any = None
+    redispatch: bool | None = None
+    shed_price: float | None = None
+    load_scale: float = 1.0
+    voltage: Any = None
+    flow_limit: str | None = "S"
+    taps: Any = None
+    shifters: Any = None
+    shunts: Any = False
+    tap_step: float | None = None
+    shunt_steps: int | None = None
+    hold_voltage: bool = False
+    max_move: Any = field(default_factory=dict)
+    ignore: Any = ()
+    constraints: Any = ()
+    costs: Any = ()
+    soft: Any = field(default_factory=dict)
+    contingencies: Any = None
+    corrective: Any = 0.0
+    ramp_minutes: float | None = None
+    contingency_rating: str = "A"
+
+    def __post_init__(self) -> None:
+        self._check_objective()
+        self._check_controls()
+        self.load_scale = checks.number("load_scale", self.load_scale, least=0)
+        if self.voltage is not None:
+            self.voltage = checks.limits("voltage", self.voltage)
+            checks.positive("the upper limit of voltage", self.voltage[1], finite=False)
+        checks.choice("flow_limit", self.flow_limit, FLOW_LIMITS)
+        ignore = [self.ignore] if isinstance(self.ignore, str) else self.ignore or ()
+        self.ignore = [
+            checks.choice("table to ignore", name, IGNORABLE)
+            for name in checks.sequence("ignore", ignore, "a list")
+        ]
+        self.constraints = _instances("constraints", self.constraints, Constraint)
+        self.costs = _instances("costs", self.costs, CostTerm)
+        self.soft = _by_name("soft", self.soft, SOFT_FAMILIES, checks.positive)
+        self.corrective = _one_or_each("corrective", self.corrective, _distance)
+        checks.choice("contingency_rating", self.contingency_rating, RATINGS)
+        if self.ramp_minutes is not None:
+            checks.number("ramp_minutes", self.ramp_minutes, least=0)
+            if self.corrective:
+                raise CaseError("give corrective or ramp_minutes, not both")
+
+    def _check_objective(self) -> None:
+        checks.choice("objective", self.objective, OBJECTIVES)
+        is_loss = self.objective in ("losses", "reactive_losses")
+        self.redispatch = (
+            not is_loss if self.redispatch is None else checks.flag("redispatch", self.redispatch)
+        )
+        shedding = 'objective="shedding" or shed_price'
+        for name, applies, needs in (
+            ("area", is_loss, 'objective="losses" or "reactive_losses"'),
+            ("shed_price", self.objective == "cost", 'objective="cost"'),
+            ("buses", self.sheds or self.objective == "loadability", f'objective="loadability", {shedding}'),
+            ("weights", self.sheds, shedding),
+        ):
+            if getattr(self, name) is not None and not applies:
+                raise CaseError(f"{name} has no meaning here: it needs {needs}")
+        if checks.flag("uniform", self.uniform) and not self.sheds:
+            raise CaseError(f"uniform has no meaning here: it needs {shedding}")
+        if self.area is not None:
+            checks.number("area", self.area)
+        if self.shed_price is not None:
+            checks.number("shed_price", self.shed_price, least=0)
+        if self.buses is not None:
+            self.buses = [
+                checks.whole("a bus", bus)
+                for bus in checks.sequence("buses", self.buses, "a list of bus numbers")
+            ]
+        if isinstance(self.weights, Mapping):
+            self.weights = _one_or_each("weights", self.weights, _weight)
+        elif self.weights is not None:
+            given = checks.sequence("weights", self.weights, "a dict by bus number, or a list")
+            self.weights = [_weight("a weight", weight) for weight in given]
+
+    def _check_controls(self) -> None:
+        if self.taps is not None:
+            self.taps = _one_or_each(
+                "taps", self.taps, lambda name, value: checks.limits(name, value, above=0)
+            )
+        if self.shifters is not None:
+            self.shifters = _one_or_each("shifters", self.shifters, checks.limits)
+        if isinstance(self.shunts, Iterable):
+            self.shunts = _one_or_each("shunts", self.shunts, checks.limits)
+        else:
+            self.shunts = self.shunts is not None and checks.flag("shunts", self.shunts)
+        if self.tap_step is not None:
+            checks.positive("tap_step", self.tap_step)
+            if self.taps is None:
+                raise CaseError("tap_step needs taps, such as taps=(0.9, 1.1)")
+        if self.shunt_steps is not None:
+            checks.whole("shunt_steps", self.shunt_steps, least=1)
+            if self.shunts is False:
+                raise CaseError("shunt_steps needs shunts, such as shunts=True")
+        self.max_move = _by_name(
+            "max_move", self.max_move, CONTROLS, lambda name, value: _one_or_each(name, value, _distance)
+        )
+        if checks.flag("hold_voltage", self.hold_voltage):
+            self.max_move["vg"] = 0.0
+
+    @property
+    def sheds(self) -> bool:
+        return self.objective == "shedding" or self.shed_price is not None
+
+    @property
+    def is_preventive(self) -> bool:
+        return not self.ramp_minutes and not (
+            any(self.corrective.values()) if isinstance(self.corrective, dict) else self.corrective
+        )
+
+    def chosen_buses(self, net: Network) -> np.ndarray:
+        """For each row of the bus table, whether its load may grow or be shed."""
+        chosen = np.full(len(net.bus), self.buses is None)
+        chosen[table_rows(net, "bus", self.buses or (), "buses")] = True
+        return chosen
+
+    def shedding_weights(self, net: Network) -> Floats:
+        if isinstance(self.weights, list):
+            numbers = (
+                self.buses if self.buses is not None and len(self.buses) == len(self.weights) else net.bus.id
+            )
+            if len(numbers) != len(self.weights):
+                raise CaseError(
+                    f"weights has {len(self.weights)} entries: give one for each bus, or a dict by bus number"
+                )
+            return _per_row(net, "bus", dict(zip(numbers, self.weights, strict=True)), 1.0, "weights")
+        return _per_row(net, "bus", self.weights or 1.0, 1.0, "weights")
+
+    def corrective_mw(self, net: Network) -> Floats:
+        """How far each generator may move after an outage."""
+        if self.ramp_minutes is not None:
+            return net.gen.ramp_agc * self.ramp_minutes
+        share = _per_row(net, "gen", self.corrective, 0.0, "corrective")
+        return share * np.where(share > 0, np.where(share < np.inf, np.abs(net.gen.pmax), 1), 0)
+
+    def within_move(
+        self, net: Network, name: str, present: Floats, lower: Floats, upper: Floats
+    ) -> tuple[Floats, Floats]:
+        """Narrow a control's limits to `max_move` around its present value."""
+        if name not in self.max_move:
+            return lower, upper
+        table = CONTROLS[name]
+        reach = _per_row(net, table, self.max_move[name], np.inf, f"max_move[{name!r}]")
+        low, high = np.maximum(lower, present - reach), np.minimum(upper, present + reach)
+        running = net.gen.status > 0 if table == "gen" else True
+        for row in np.flatnonzero((low > high + 1e-9) & running)[:1]:
+            raise CaseError(
+                f"{table} {net.bus.id[row] if table == 'bus' else row}: {name} is {present[row]:g} and may "
+                f"move by {reach[row]:g}, which does not reach its limits {lower[row]:g} to {upper[row]:g}. "
+                "Allow a larger move, or widen the limits."
+            )
+        return np.minimum(low, high), high
+
+
+def table_rows(net: Network, table: str, indices: Iterable[int], option: str) -> np.ndarray:
+    """The rows that an option names: buses by their number, others by their row."""
+    wanted, size = np.fromiter(indices, np.int64), len(getattr(net, table))
+    rows = bus_rows(net, wanted) if table == "bus" else wanted
+    for index in wanted[(rows < 0) | (rows >= size)][:1]:
+        known = "use the numbers in the bus table" if table == "bus" else f"its rows are 0 to {size - 1}"
+        raise CaseError(f"{option}: {net.name} has no {table} {index}; {known}")
+    return rows
+
+
+def _per_row(
+    net: Network, table: str, given: float | dict[int, float], default: float, option: str
+) -> Floats:
+    values = np.full(len(getattr(net, table)), default if isinstance(given, dict) else given)
+    if isinstance(given, dict):
+        values[table_rows(net, table, given, option)] = list(given.values())
+    return values
+
+
+def _distance(name: str, value: Any) -> float:
+    return checks.number(name, value, least=0, finite=False)
+
+
+def _weight(name: str, value: Any) -> float:
+    return checks.number(name, value, least=0)
+
+
+def _one_or_each(name: str, given: Any, check: Callable[[str, Any], Any]) -> Any:
+    """One value for all elements, or a dict with one for each."""
+    if not isinstance(given, Mapping):
+        return check(name, given)
+    return {
+        checks.whole(f"a key of {name}", key): check(f"{name}[{key}]", value) for key, value in given.items()
+    }
+
+
+def _by_name(name: str, given: Any, valid: Iterable[str], check: Callable[[str, Any], Any]) -> dict[str, Any]:
+    if not isinstance(given, Mapping | None):
+        raise checks.bad(name, given, f"a dict with any of the keys {', '.join(map(repr, valid))}")
+    return {
+        checks.choice(f"key of {name}", key, tuple(valid)): check(f"{name}[{key!r}]", value)
+        for key, value in (given or {}).items()
+    }
+
+
+def _instances(name: str, given: Any, kind: type) -> tuple[Any, ...]:
+    wanted = f"a list of opfpy.{kind.__name__}"
+    items = checks.sequence(name, () if given is None else given, wanted)
+    if not all(isinstance(item, kind) for item in items):
+        raise checks.bad(name, given, wanted)
+    return items

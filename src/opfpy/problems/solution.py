@@ -1,0 +1,198 @@
+"""From a program's variables and multipliers back to tables in public units."""
+
+from __future__ import annotations
+
+from copy import deepcopy
+from dataclasses import replace
+
+import numpy as np
+
+from opfcore.arrays import Floats
+from opfcore.grid import Grid
+from opfpy.network import LAYOUTS, Network
+from opfpy.problems.branches import angle_limits
+from opfpy.problems.generators import capability_slopes
+from opfpy.problems.program import Program
+from opfpy.problems.topology import ISOLATED, REFERENCE, Elements
+from opfpy.quantities import BASE, QUANTITIES, Reading, per_unit_size
+
+
+class Solution:
+    """A program evaluated afresh at the point that will be returned."""
+
+    def __init__(self, program: Program, x: Floats, multipliers: Floats) -> None:
+        n = program.sparsity.n
+        self.program, self.multipliers = program, multipliers / abs(program.objective_scale)
+        self.values = np.append(
+            np.clip(x, program.lower[:n], program.upper[:n]), np.zeros(program.sparsity.m)
+        )
+        with np.errstate(all="ignore"):  # a failed method may leave anything here
+            self.objective = float(
+                program.evaluate(self.values[:n], self.values[n:]) / program.objective_scale
+            )
+            self.flows = program.equations.flows() * program.net.base_mva
+            self.va, self.vm = _polar(program, self.values[: 2 * len(program.grid.shunt)])
+            self.readings = {name: self._read(name) for name in program.groups if name in QUANTITIES}
+
+    def violation(self) -> float:
+        """The largest excess over any balance or hard limit, in p.u., those that needed no row included."""
+        program, grid = self.program, self.program.grid
+        excess = [program.lower - self.values, self.values - program.upper]
+        if "angle" not in program.prices:
+            lower, upper = angle_limits(program.net, program.topology.branches.row)
+            across = self.va[grid.from_bus] - self.va[grid.to_bus]
+            excess += [lower - across, across - upper]
+        return float(np.max([part.max(initial=0) for part in excess]))
+
+    def penalty(self) -> float:
+        """What the violations of soft limits add to the objective."""
+        return sum(
+            self.program.prices[QUANTITIES[name].family] * float(self.values[excess].sum())
+            for name, group in self.program.groups.items()
+            for _, excess in group.excess
+        )
+
+    def _read(self, name: str) -> Reading:
+        program, group = self.program, self.program.groups[name]
+        unknowns = program.unknowns(group)
+        value, lower, upper = self.values[unknowns], program.lower[unknowns], program.upper[unknowns]
+        for sign, (limited, excess) in zip((-1, 1), group.excess, strict=False):
+            value[limited] += sign * self.values[excess]
+        if name.startswith("flow"):  # see Grid.limited
+            upper = program.grid.rating
+            value = np.where(value > 0, value + upper, np.sqrt(np.abs(upper * (upper + 2 * value))))
+        unit = np.multiply(group.unit, per_unit_size(name, program.net.base_mva))
+        return Reading(
+            *group.elements, value * unit, lower * unit, upper * unit, self.multipliers[unknowns] / unit
+        )
+
+    def network(self, state: int = BASE) -> Network:
+        """The network in one state, with the solution written in as MATPOWER does."""
+        net, topology = self.program.net, self.program.topology
+        columns: dict[str, dict[str, np.ndarray]] = {
+            name: {column: np.zeros(len(getattr(net, name))) for column in layout.results}
+            for name, layout in LAYOUTS.items()
+        }
+        for name, zeroed in ("gen", ("pg", "qg")), ("dcline", ("pf", "qf", "qt")):
+            columns[name] |= {column: np.zeros(len(getattr(net, name))) for column in zeroed}
+
+        def put(table: str, column: str, elements: Elements, values: np.ndarray, of: int = state) -> None:
+            if column not in columns[table]:
+                given = getattr(net, table)
+                columns[table][column] = (
+                    given[column].copy() if column in given and column != "shed" else np.zeros(len(given))
+                )
+            here = elements.in_state(of)
+            columns[table][column][elements.row[here]] = values[here]
+
+        for name, reading in self.readings.items():
+            quantity, elements = QUANTITIES[name], Elements(reading.row, reading.contingency)
+            if quantity.element not in columns:
+                continue
+            for of in {BASE: 0, state: 0} if quantity.column else ():  # what states share stands in the base
+                put(quantity.element, str(quantity.column), elements, reading.value, of)
+            names = quantity.multipliers or [limit and f"mu_{limit}" for limit in quantity.limits]
+            for sign, column in zip((-1, 1), names, strict=True):
+                if column:
+                    put(quantity.element, column, elements, np.maximum(sign * reading.multiplier, 0))
+        buses, prices = topology.buses, self.multipliers[self.program.sparsity.n :] / net.base_mva
+        put("bus", "va", buses, np.degrees(self.va))
+        put("bus", "vm", buses, self.vm)
+        put("bus", "lam_p", buses, prices[0 : 2 * len(self.vm) : 2])
+        put("bus", "lam_q", buses, prices[1 : 2 * len(self.vm) : 2])
+        put("gen", "vg", topology.gens, self.vm[topology.gen_bus])
+        put("dcline", "vf", topology.dclines, self.vm[topology.dcline_from])
+        put("dcline", "vt", topology.dclines, self.vm[topology.dcline_to])
+        for position, column in enumerate(("pf", "qf", "pt", "qt")):
+            put("branch", column, topology.branches, self.flows[:, position])
+        self._serve_loads(columns["bus"], state)
+        self._mark_service(columns, state)
+        _fold_capability_prices(net, columns["gen"])
+        tables = {name: getattr(net, name).with_columns(**new) for name, new in columns.items()}
+        return replace(
+            net,
+            **tables,
+            **deepcopy({name: getattr(net, name) for name in ("gencost", "dclinecost", "extra")}),
+        )
+
+    def _serve_loads(self, bus: dict[str, np.ndarray], state: int) -> None:
+        net, served = self.program.net, np.ones(len(self.program.net.bus))
+        for name, sign, of in ("growth", 1, BASE), ("shed", -1, BASE), ("dropped", -1, state):
+            if group := self.program.groups.get(name):
+                here = group.elements.in_state(of)
+                served[group.elements.row[here]] += sign * self.values[group.index[here]]
+        dead = self.program.topology.dead
+        served[dead] = 0
+        bus["pd"], bus["qd"] = served * net.bus.pd, served * net.bus.qd
+        if "shed" in bus:
+            bus["shed"][dead] = net.bus.pd[dead]
+
+    def _mark_service(self, columns: dict[str, dict[str, np.ndarray]], state: int) -> None:
+        """Make types and statuses say what was solved, so that a power flow on the result agrees with it."""
+        net, topology = self.program.net, self.program.topology
+        bus, here = columns["bus"], topology.buses.in_state(state)
+        bus["type"] = net.bus.type.copy()
+        bus["type"][
+            topology.buses.row[topology.references[topology.buses.contingency[topology.references] == state]]
+        ] = REFERENCE
+        bus["type"][topology.dead] = ISOLATED
+        links = columns["dcline"]
+        links["status"] = np.zeros(len(net.dcline))
+        links["status"][topology.dclines.row] = net.dcline.status[topology.dclines.row]
+        links["pt"] = (links["pf"] * (1 - net.dcline.loss1) - net.dcline.loss0) * (links["status"] > 0)
+        if state == BASE:
+            return
+        for name, elements in ("gen", topology.gens), ("branch", topology.branches):
+            lost = np.setdiff1d(elements.row[elements.in_base], elements.row[elements.in_state(state)])
+            columns[name]["status"] = getattr(net, name).status.copy()
+            columns[name]["status"][lost] = 0
+            for column in ("pg", "qg") if name == "gen" else ():
+                columns[name][column][lost] = 0
+        for column in "gs", "bs":
+            bus[column] = bus.get(column, net.bus[column]).copy()
+            bus[column][topology.buses.row[here][~topology.has_shunt[here]]] = 0
+
+
+def _fold_capability_prices(net: Network, gen: dict[str, np.ndarray]) -> None:
+    """As in MATPOWER, a binding capability curve shows in the multipliers of the P and Q limits."""
+    for side, sign in ("max", 1), ("min", -1):
+        if (price := gen.get(f"mu_capability_{side}")) is not None:
+            rows = np.flatnonzero(price)
+            on_p = -sign * price[rows] * capability_slopes(net.gen, rows, side)
+            gen[f"mu_q{side}"] += price
+            gen["mu_pmax"][rows] += on_p.clip(0)
+            gen["mu_pmin"][rows] -= on_p.clip(None, 0)
+
+
+def _polar(program: Program, voltages: Floats) -> tuple[Floats, Floats]:
+    first, second = voltages[::2], voltages[1::2]
+    va, vm = (
+        (np.arctan2(first, second), np.hypot(first, second)) if program.grid.rectangular else (first, second)
+    )
+    va = _unwrapped(program.grid, va + np.pi * (vm < 0))
+    topology = program.topology
+    stated = np.radians(program.net.bus.va[topology.buses.row[topology.references]])
+    drift = np.zeros(len(va))
+    drift[topology.island[topology.references]] = va[topology.references] - stated
+    return va - drift[topology.island], np.abs(vm)
+
+
+def _unwrapped(grid: Grid, va: Floats) -> Floats:
+    """Add whole turns so that the angle across each branch of a spanning tree is nearest its shift."""
+    turns = np.rint((va[grid.from_bus] - va[grid.to_bus] - grid.shift) / (2 * np.pi))
+    if not turns.any() or not np.isfinite(turns).all():
+        return va
+    neighbours: list[list[tuple[int, float]]] = [[] for _ in va]
+    for first, second, turn in zip(grid.from_bus.tolist(), grid.to_bus.tolist(), turns.tolist(), strict=True):
+        neighbours[first].append((second, turn))
+        neighbours[second].append((first, -turn))
+    added: dict[int, float] = {}
+    for root in range(len(va)):
+        reached = [] if root in added else [root]
+        added.setdefault(root, 0.0)
+        for bus in reached:
+            for other, turn in neighbours[bus]:
+                if other not in added:
+                    added[other] = added[bus] + turn
+                    reached.append(other)
+    return va + 2 * np.pi * np.array([added[bus] for bus in range(len(va))])

@@ -1,0 +1,139 @@
+"""Points to start from. A solver moves them inside the limits if it needs that."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+
+from opfcore.arrays import Floats
+from opfcore.bounds import FIXED
+from opfcore.kkt import KKTSystem
+from opfpy.network import Network
+from opfpy.nlp import Start
+from opfpy.problems.buses import voltage_variables
+from opfpy.problems.program import Program
+from opfpy.quantities import QUANTITIES, per_unit_size
+
+_INSIDE = 0.1  # of the range between the voltage limits
+_VOLTAGE_PULL = 1.0  # towards mid-range, against branch admittances in p.u.
+_ANGLE_PULL = 100.0
+
+
+def fitted(program: Program, kkt: KKTSystem, dc_flows: bool = False) -> Start:
+    """Voltages at which little current flows: a least-squares fit to the taps and the phase shifts.
+
+    With `dc_flows` the angles also carry the starting dispatch, as in a DC power flow.
+    The fit is one solve with the problem's own KKT system, which has the pattern of the grid.
+    """
+    grid, sparsity, topology = program.grid, program.sparsity, program.topology
+    buses, x = len(grid.shunt), program.guess.copy()
+    weight = np.hypot(grid.admittance[:, 2], grid.admittance[:, 3])
+    lower, upper = _voltage_range(program)
+    hessian, rhs, solution = np.zeros(len(sparsity.hessian_row)), *np.zeros((2, sparsity.n + sparsity.m))
+    grid.laplacian(weight, hessian)
+    for offset, across in enumerate((weight * grid.shift, weight * np.log(grid.ratio))):
+        rhs[offset : 2 * buses : 2] = np.bincount(grid.from_bus, across, buses) - np.bincount(
+            grid.to_bus, across, buses
+        )
+    rhs[1 : 2 * buses : 2] += _VOLTAGE_PULL * np.log((lower + upper) / 2)
+    if dc_flows:
+        rhs[: 2 * buses : 2] += _balanced_injections(program, x)
+    diagonal = np.append(np.full(sparsity.n, FIXED), np.full(sparsity.m, -1.0))
+    diagonal[: 2 * buses : 2], diagonal[1 : 2 * buses : 2] = 0, _VOLTAGE_PULL
+    diagonal[2 * topology.references] = _ANGLE_PULL
+    rhs[2 * topology.references] += _ANGLE_PULL * np.radians(
+        program.net.bus.va[topology.buses.row[topology.references]]
+    )
+    kkt.factor(hessian, np.zeros(len(sparsity.jacobian_row)), diagonal)
+    kkt.solve(rhs, solution, refine=False)
+    margin = _INSIDE * (upper - lower)
+    vm = np.exp(solution[1 : 2 * buses : 2]).clip(lower + margin, upper - margin)
+    return _cold(program, x, solution[: 2 * buses : 2], vm)
+
+
+def _balanced_injections(program: Program, x: Floats) -> Floats:
+    """Generation less load at each bus, the surplus of each island spread over its loads."""
+    topology, buses = program.topology, len(program.grid.shunt)
+    load = program.grid.shunt[:, 0] - program.lower[program.sparsity.n :][: 2 * buses : 2]
+    injection = -program.linear_rows(x)[: 2 * buses : 2] - load
+    share = np.abs(load) + 1e-9
+    surplus = np.bincount(topology.island, injection) / np.bincount(topology.island, share)
+    return injection - surplus[topology.island] * share
+
+
+def flat(program: Program) -> Start:
+    return _cold(program, program.guess.copy(), _island_angles(program), np.ones(len(program.grid.shunt)))
+
+
+def midpoint(program: Program) -> Start:
+    return _between_limits(program, lambda size: np.full(size, 0.5))
+
+
+def random(program: Program, seed: int | None) -> Start:
+    return _between_limits(program, np.random.default_rng(seed).random)
+
+
+def present(program: Program, solved: Network | None = None) -> Start:
+    """The values that stand in the case, or in a solved copy of it."""
+    x = program.present.copy()
+    if solved is None:
+        return _cold(program, x)
+    for name in "pg", "qg", "tap", "shift", "bs":
+        if group := program.groups.get(name):
+            values = getattr(solved, QUANTITIES[name].element)[name][group.elements.row]
+            values = np.where(values == 0, float(name == "tap"), values) / per_unit_size(
+                name, solved.base_mva
+            )
+            x[group.variables if group.is_row else group.index] = values
+    rows = program.topology.buses.row
+    return _cold(program, x, np.radians(solved.bus.va[rows]), solved.bus.vm[rows])
+
+
+def _between_limits(program: Program, shares: Callable[[int], Floats]) -> Start:
+    x, n = program.guess.copy(), program.sparsity.n
+    boxed = np.flatnonzero(np.isfinite(program.lower[:n]) & np.isfinite(program.upper[:n]))
+    x[boxed] = program.lower[boxed] + shares(len(boxed)) * (program.upper[boxed] - program.lower[boxed])
+    lower, upper = _voltage_range(program)
+    return _cold(program, x, _island_angles(program), lower + shares(len(lower)) * (upper - lower))
+
+
+def _island_angles(program: Program) -> Floats:
+    """Every bus at the angle of its island's reference."""
+    topology = program.topology
+    angle = np.zeros(len(topology.island))
+    angle[topology.island[topology.references]] = program.net.bus.va[topology.buses.row[topology.references]]
+    return np.radians(angle[topology.island])
+
+
+def _voltage_range(program: Program) -> tuple[Floats, Floats]:
+    """The limits, narrowed to a band about 1 p.u. where they are too wide to mean anything."""
+    unknowns = program.unknowns(program.groups["vm"])
+    lower, upper = program.lower[unknowns], program.upper[unknowns]
+    return np.clip(0.8, lower, upper), np.clip(1.2, lower, upper)
+
+
+def _cold(program: Program, x: Floats, va: Floats | None = None, vm: Floats | None = None) -> Start:
+    if va is not None and vm is not None:
+        x[: 2 * len(vm)] = voltage_variables(program.grid.rectangular, va, vm)
+    multipliers, balances = np.zeros(len(program.lower)), program.groups["p_balance"]
+    multipliers[program.unknowns(balances)[balances.elements.in_base]] = program.price_guess
+    take_up_excess(program, x)
+    return Start(x, multipliers)
+
+
+def take_up_excess(program: Program, x: Floats) -> None:
+    """Set the excess variables of soft limits to the violations at x."""
+    soft = [group for group in program.groups.values() if group.excess]
+    if not soft:
+        return
+    for group in soft:
+        for _, excess in group.excess:
+            x[excess] = 0
+    values = np.append(x, np.empty(program.sparsity.m))
+    program.evaluate(x, values[program.sparsity.n :])
+    for group in soft:
+        for (limited, excess), beyond in zip(
+            group.excess, (program.lower - values, values - program.upper), strict=True
+        ):
+            x[excess] = beyond[program.unknowns(group)[limited]].clip(0)

@@ -1,0 +1,156 @@
+"""Everything in a grid that can have a limit, and what a solution says about it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from opfcore.arrays import Floats
+
+BASE = -1  # in place of a contingency's number
+
+
+class Quantity(NamedTuple):
+    element: str  # a network table where there is one
+    unit: str
+    family: str  # limits are made soft by family
+    limits: tuple[str, str]  # the lower and the upper limit's name: their column, where the table has one
+    multipliers: tuple[str, str] | None = None  # columns for the result; by default mu_ and the limit's name
+    column: str | None = None  # the column for the value
+
+
+QUANTITIES = {
+    "vm": Quantity("bus", "p.u.", "voltage", ("vmin", "vmax"), column="vm"),
+    "bs": Quantity("bus", "MVAr", "control", ("bs_min", "bs_max"), column="bs"),
+    "shed": Quantity("bus", "MW", "control", ("shed_min", "shed_max"), column="shed"),
+    "pg": Quantity("gen", "MW", "active", ("pmin", "pmax"), column="pg"),
+    "qg": Quantity("gen", "MVAr", "reactive", ("qmin", "qmax"), column="qg"),
+    "capability_upper": Quantity("gen", "MVAr", "reactive", ("", "capability_max")),
+    "capability_lower": Quantity("gen", "MVAr", "reactive", ("capability_min", "")),
+    "ramp": Quantity("gen", "MW", "coupling", ("ramp_down", "ramp_up")),
+    "reserve": Quantity("gen", "MW", "control", ("reserve_min", "reserve_max"), column="reserve"),
+    "headroom": Quantity("gen", "MW", "active", ("", "headroom")),
+    "flow_from": Quantity("branch", "MVA", "flow", ("", "rate_a"), ("", "mu_sf")),
+    "flow_to": Quantity("branch", "MVA", "flow", ("", "rate_a"), ("", "mu_st")),
+    "angle": Quantity("branch", "degrees", "angle", ("angmin", "angmax")),
+    "tap": Quantity("branch", "p.u.", "control", ("tap_min", "tap_max"), column="tap"),
+    "shift": Quantity("branch", "degrees", "control", ("shift_min", "shift_max"), column="shift"),
+    "dcline_pf": Quantity("dcline", "MW", "dcline", ("pmin", "pmax"), column="pf"),
+    "dcline_qf": Quantity("dcline", "MVAr", "dcline", ("qminf", "qmaxf"), column="qf"),
+    "dcline_qt": Quantity("dcline", "MVAr", "dcline", ("qmint", "qmaxt"), column="qt"),
+    "interface": Quantity("interface", "MW", "interface", ("lower", "upper")),
+    "reserve_zone": Quantity("zone", "MW", "reserve", ("req", "")),
+    "constraint": Quantity("constraint", "", "constraint", ("lower", "upper")),
+}
+
+
+@dataclass(frozen=True)
+class Reading:
+    """One quantity at a solution, in public units, with an entry for each element in each state."""
+
+    row: np.ndarray  # in the element's table; an interface's number
+    contingency: np.ndarray
+    value: Floats
+    lower: Floats
+    upper: Floats
+    multiplier: Floats  # positive at the upper limit, negative at the lower
+
+
+@dataclass(frozen=True)
+class Limit:
+    """A limit that binds or is violated."""
+
+    element: str  # "bus", "gen", "branch", "dcline", "interface", "zone" or "constraint"
+    index: int  # a bus's or an interface's number, else the row
+    quantity: str
+    limit: str  # its name, such as "vmin" or "rate_a"
+    side: str  # "lower" or "upper"
+    bound: float
+    value: float
+    unit: str
+    multiplier: float = 0.0
+    contingency: int | None = None  # its position in the list, or None for the base state
+
+    @property
+    def amount(self) -> float:
+        """By how much the limit is violated; negative if it is kept."""
+        return self.value - self.bound if self.side == "upper" else self.bound - self.value
+
+    def __str__(self) -> str:
+        digits = 3 if self.unit in ("p.u.", "") else 1
+        while digits < 6 and self.amount > 0 and round(self.value, digits) == round(self.bound, digits):
+            digits += 1
+        after = "" if self.contingency is None else f" after contingency {self.contingency}"
+        value = f"{self.value:.{digits}f} {self.unit}".rstrip() + _DETAIL.get(self.quantity, "")
+        return f"{self.element} {self.index}{after}: {value}, {self.side} limit {self.bound:.{digits}f}"
+
+
+_DETAIL = {
+    "flow_from": " at the from end",
+    "flow_to": " at the to end",
+    "angle": " across",
+    "tap": " tap ratio",
+    "shift": " of shift",
+    "bs": " of shunt",
+    "shed": " of load dropped",
+    "ramp": " from its base output",
+    "reserve": " of reserve",
+    "reserve_zone": " of reserve",
+    "headroom": " with reserve",
+    "capability_upper": " on its capability curve's scale",
+    "capability_lower": " on its capability curve's scale",
+}
+
+
+def per_unit_size(name: str, base_mva: float) -> float:
+    """One internal unit of a quantity (p.u. or a radian), in its public unit."""
+    unit = QUANTITIES[name].unit
+    return base_mva if unit.startswith("M") else 180 / np.pi if unit == "degrees" else 1.0
+
+
+def violated(readings: dict[str, Reading], bus_ids: np.ndarray, base_mva: float, tol: float) -> list[Limit]:
+    """The limits exceeded by more than tol p.u., worst first."""
+    found: list[Limit] = []
+    for name, reading in readings.items():
+        margin = tol * per_unit_size(name, base_mva)
+        sides = reading.value < reading.lower - margin, reading.value > reading.upper + margin
+        found += _limits(name, reading, sides, bus_ids)
+    return sorted(found, key=lambda limit: -limit.amount / per_unit_size(limit.quantity, base_mva))
+
+
+def binding(readings: dict[str, Reading], bus_ids: np.ndarray, base_mva: float) -> list[Limit]:
+    """The limits that are reached and have a price, dearest per p.u. first."""
+    found: list[Limit] = []
+    for name, reading in readings.items():
+        size = per_unit_size(name, base_mva)
+        near, chosen = 1e-4 * size, reading.lower < reading.upper
+        if QUANTITIES[name].element in ("interface", "constraint"):
+            chosen = np.ones_like(chosen)
+        lower = chosen & (reading.value < reading.lower + near) & (reading.multiplier * size < -1e-4)
+        upper = chosen & (reading.value > reading.upper - near) & (reading.multiplier * size > 1e-4)
+        found += _limits(name, reading, (lower, upper), bus_ids)
+    return sorted(found, key=lambda limit: -limit.multiplier * per_unit_size(limit.quantity, base_mva))
+
+
+def _limits(
+    name: str, reading: Reading, sides: tuple[np.ndarray, np.ndarray], bus_ids: np.ndarray
+) -> list[Limit]:
+    quantity = QUANTITIES[name]
+    return [
+        Limit(
+            element=quantity.element,
+            index=int(bus_ids[reading.row[k]] if quantity.element == "bus" else reading.row[k]),
+            quantity=name,
+            limit=quantity.limits[upper],
+            side=("lower", "upper")[upper],
+            bound=float((reading.lower, reading.upper)[upper][k]),
+            value=float(reading.value[k]),
+            unit=quantity.unit,
+            multiplier=abs(float(reading.multiplier[k])),
+            contingency=None if reading.contingency[k] == BASE else int(reading.contingency[k]),
+        )
+        for upper in (0, 1)
+        for k in np.flatnonzero(sides[upper])
+    ]

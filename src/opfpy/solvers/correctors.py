@@ -1,0 +1,158 @@
+"""Interior-point methods that solve several times with each factorisation (Torres 1998, ch. 4)."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from opfpy import checks
+from opfpy.solvers.interior import PrimalDual, State
+
+_LONG_STEP = 0.9  # no correction is sought for a step this long
+
+
+@dataclass(frozen=True, kw_only=True)
+class PredictorCorrector(PrimalDual):
+    """Mehrotra's method (algorithm 4.1): an affine step predicts μ and the second-order terms.
+
+    Where the rows are quadratic, as in rectangular coordinates, their exact second-order terms are added too.
+    """
+
+    name: ClassVar[str] = "predictor-corrector"
+    _BARRIERS: ClassVar[tuple[str, ...]] = ("predictor", "standard", "vanderbei-shanno")
+
+    barrier: str = "predictor"
+
+    def _find_direction(self, state: State) -> None:
+        self._predict(state)
+        self._correct(state, curved_rows=state.system.problem.is_quadratic)
+
+    def _predict(self, state: State) -> None:
+        """Put the affine step into `trial`, and choose μ."""
+        system, s, z, affine = state.system, state.point.s, state.point.z, state.trial
+        system.kernels.barrier_target(s, z, 0.0, s, z, 0.0, affine.target)
+        system.solve(state.point, affine, refine=False)
+        if self.barrier != "predictor" or not system.count:
+            self._update_barrier(state)
+            return
+        reached = system.kernels.gap_after(
+            s, affine.ds, min(1, affine.primal_room), z, affine.dz, min(1, affine.dual_room)
+        )
+        centring = min(max((reached / state.gap) ** 3, 0.01), 0.5)
+        state.mu = max(centring * state.gap / system.count, state.least_mu)
+
+    def _correct(self, state: State, curved_rows: bool) -> None:
+        """Put into `step` the direction for μ, less the second-order terms of `trial`.
+
+        They are weighted by how far `trial` could go: at full weight a blocked step's terms mislead.
+        """
+        system, point, known, step = state.system, state.point, state.trial, state.step
+        weight = min(1, known.primal_room) * min(1, known.dual_room)
+        system.kernels.barrier_target(point.s, point.z, state.mu, known.ds, known.dz, weight, step.target)
+        system.solve(point, step)
+        if curved_rows:
+            residual, slack_residual = system.residuals_after(point, known)
+            known.target[:] = step.target
+            system.solve(
+                point,
+                known,
+                True,
+                system.residual + weight * residual,
+                system.slack_residual + weight * slack_residual,
+            )
+            if min(state.lengths(known)) >= _LONG_STEP * min(state.lengths(step)) and _is_finite(state):
+                state.keep_trial()
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Repeating(PredictorCorrector):
+    correctors: int = 2
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        checks.whole("correctors", self.correctors, least=1)
+
+
+@dataclass(frozen=True, kw_only=True)
+class MultiplePredictorCorrector(_Repeating):
+    """Algorithm 4.3: each corrector gives the second-order terms of the next, while the gap falls."""
+
+    name: ClassVar[str] = "multiple-predictor-corrector"
+
+    def _find_direction(self, state: State) -> None:
+        super()._find_direction(state)
+        for _ in range(self.correctors - 1):
+            before = _gap_after(state)
+            state.keep_trial()
+            self._correct(state, curved_rows=False)
+            if not _gap_after(state) < before:
+                state.keep_trial()
+                return
+
+
+@dataclass(frozen=True, kw_only=True)
+class CompositeNewton(_Repeating):
+    """Algorithm 4.2: more Newton steps on all the nonlinear equations, with the old matrix."""
+
+    name: ClassVar[str] = "composite-newton"
+
+    def _find_direction(self, state: State) -> None:
+        system, point = state.system, state.point
+        self._predict(state)
+        self._correct(state, curved_rows=False)
+        residual, slack_residual = system.residual, system.slack_residual
+        for _ in range(self.correctors):
+            step, trial = state.step, state.trial
+            weight = float(np.prod(state.lengths(step)))
+            left, slack_left = system.residuals_after(point, step)
+            residual, slack_residual = residual + weight * left, slack_residual + weight * slack_left
+            trial.target[:] = step.target + weight * (state.mu - (point.s + step.ds) * (point.z + step.dz))
+            system.solve(point, trial, True, residual, slack_residual)
+            if not (min(state.lengths(trial)) >= min(state.lengths(step)) and _is_finite(state)):
+                return
+            state.keep_trial()
+
+
+@dataclass(frozen=True, kw_only=True)
+class MultipleCentrality(_Repeating):
+    """Algorithm 4.4: Gondzio's correctors mend the products that block Mehrotra's step."""
+
+    name: ClassVar[str] = "multiple-centrality"
+
+    def _find_direction(self, state: State) -> None:
+        system, point = state.system, state.point
+        self._predict(state)
+        self._correct(state, curved_rows=False)
+        for _ in range(self.correctors):
+            step, trial, lengths = state.step, state.trial, state.lengths(state.step)
+            if min(lengths) >= _LONG_STEP:
+                return
+            primal, dual = (min(1, 1.5 * length + 0.1) for length in lengths)
+            system.kernels.centrality_target(
+                point.s,
+                step.ds,
+                primal,
+                point.z,
+                step.dz,
+                dual,
+                0.1 * state.mu,
+                10 * state.mu,
+                step.target,
+                trial.target,
+            )
+            system.solve(point, trial)
+            gained = state.lengths(trial)
+            if sum(gained) < 1.01 * sum(lengths) or min(gained) < 0.9 * min(lengths):
+                return
+            state.keep_trial()
+
+
+def _gap_after(state: State) -> float:
+    length, point, step = min(state.lengths(state.step)), state.point, state.step
+    return state.system.kernels.gap_after(point.s, step.ds, length, point.z, step.dz, length)
+
+
+def _is_finite(state: State) -> bool:
+    return bool(np.isfinite(state.trial.solution.sum()))

@@ -1,0 +1,61 @@
+"""The first slacks and multipliers."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from opfpy.nlp import Start
+from opfpy.solvers.newton import NewtonSystem, Point
+
+_INSIDE = 0.1  # of a limit's spread
+_GAMMA = 0.35  # the same in Torres §6.1
+
+
+def centred(system: NewtonSystem, start: Start, mu: float) -> Point:
+    """The variables are moved inside their limits, which then hold exactly, and every product s z is μ."""
+    problem, n = system.problem, system.n
+    room = _INSIDE * problem.spread
+    x = np.clip(start.x, problem.lower[:n] + room[:n], problem.upper[:n] - room[:n])
+    point = system.new_point(x, start.multipliers)
+    point.s[:] = np.maximum(system.margins(point), room[system.bounds.unknown])
+    point.z[:] = mu / point.s
+    return point
+
+
+def warm(system: NewtonSystem, start: Start, mu: float) -> Point:
+    """An earlier optimum, each pair moved off its boundary just far enough that s z is μ."""
+    point = system.new_point(start.x, start.multipliers)
+    bounds, problem, n = system.bounds, system.problem, system.n
+    z = np.maximum(-bounds.sign * start.multipliers[bounds.unknown], 0)
+    least = np.minimum(mu / np.maximum(z, np.sqrt(mu)), _INSIDE * problem.spread[bounds.unknown])
+    room = np.zeros((2, len(problem.lower)))
+    room[(bounds.sign < 0).astype(int), bounds.unknown] = least
+    point.x[:] = np.clip(start.x, (problem.lower + room[0])[:n], (problem.upper - room[1])[:n])
+    system.evaluate(point)
+    point.s[:] = np.maximum(system.margins(point), least)
+    point.z[:] = np.maximum(z, mu / point.s)
+    return point
+
+
+def torres_a(system: NewtonSystem, start: Start, mu: float) -> Point:
+    """Torres §6.1.1: x stays where it is, slacks keep a share of the range from each limit, and s z is μ."""
+    point, _ = clipped_slacks(system, start, _GAMMA)
+    point.z[:] = mu / point.s
+    return point
+
+
+def torres_b(system: NewtonSystem, start: Start) -> Point:
+    """Torres §6.1.2: the same slacks, and a multiplier that is larger the nearer the limit."""
+    point, nearness = clipped_slacks(system, start, _GAMMA)
+    point.z[:] = 0.5 + nearness * (0.5 - _GAMMA)
+    return point
+
+
+def clipped_slacks(system: NewtonSystem, start: Start, share: float) -> tuple[Point, np.ndarray]:
+    """Slacks kept this share of the range from both limits, and the sign of the change to each."""
+    problem, unknown, n = system.problem, system.bounds.unknown, system.n
+    point = system.new_point(np.clip(start.x, problem.lower[:n], problem.upper[:n]), start.multipliers)
+    margin, span = system.margins(point), (problem.upper - problem.lower)[unknown]
+    least = share * problem.spread[unknown]
+    point.s[:] = np.clip(margin, least, span - least)
+    return point, np.sign(point.s - margin)

@@ -1,0 +1,119 @@
+"""The primal-dual interior-point loop (Torres 1998, algorithm 3.2). See also correctors.py."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from opfpy import checks
+from opfpy.nlp import Start
+from opfpy.solvers import initial
+from opfpy.solvers.method import Method
+from opfpy.solvers.monitor import Monitor, Outcome
+from opfpy.solvers.newton import NewtonSystem, Point, Step
+
+_COMMON_ABOVE = 0.1  # the mixed rule takes one step length when both exceed this
+_WARM_MU = 1e-4
+
+
+@dataclass
+class State:
+    """What one iteration works with."""
+
+    system: NewtonSystem
+    point: Point
+    step: Step  # the best direction so far
+    trial: Step
+    mu: float
+    sigma: float
+    gap: float = 0.0  # Σ s z
+    least_mu: float = 0.0
+    safety: float = 0.0  # the share of the way to the boundary that a step may go
+
+    def lengths(self, step: Step) -> tuple[float, float]:
+        return min(1.0, self.safety * step.primal_room), min(1.0, self.safety * step.dual_room)
+
+    def keep_trial(self) -> None:
+        self.step, self.trial = self.trial, self.step
+
+
+@dataclass(frozen=True, kw_only=True)
+class PrimalDual(Method):
+    """One Newton step an iteration towards the centre for a falling μ."""
+
+    name: ClassVar[str] = "primal-dual"
+    _BARRIERS: ClassVar[tuple[str, ...]] = ("standard", "vanderbei-shanno")
+
+    step_rule: str = "mixed"
+    barrier: str = "standard"
+    initialisation: str = "centred"
+    mu0: float = 1.0
+    sigma: float = 0.2
+    safety: float | None = None
+
+    def __post_init__(self) -> None:
+        checks.choice("step_rule", self.step_rule, ("mixed", "A", "B", "C"))
+        checks.choice("barrier", self.barrier, self._BARRIERS)
+        checks.choice("initialisation", self.initialisation, ("centred", "A", "B"))
+        checks.positive("mu0", self.mu0)
+        checks.fraction("sigma", self.sigma)
+        if self.safety is not None:
+            checks.fraction("safety", self.safety)
+
+    def _initialise(self, system: NewtonSystem, start: Start) -> Point:
+        if start.warm:
+            return initial.warm(system, start, _WARM_MU)
+        if self.initialisation == "B":
+            return initial.torres_b(system, start)
+        return (initial.torres_a if self.initialisation == "A" else initial.centred)(system, start, self.mu0)
+
+    def _iterate(self, system: NewtonSystem, point: Point, monitor: Monitor) -> Outcome:
+        state = State(system, point, system.new_step(), system.new_step(), self.mu0, self.sigma)
+        pairs, primal, dual = max(system.count, 1), 0.0, 0.0
+        while True:
+            errors = system.linearise(point)
+            if outcome := monitor.check(system, point, errors, state.mu, primal, dual):
+                return outcome
+            state.gap = errors.complementarity
+            state.least_mu = 0.1 * monitor.tol * max(abs(point.f), system.problem.objective_floor) / pairs
+            state.safety = self.safety or min(max(0.995, 1 - state.gap / pairs), 1 - 1e-10)
+            system.factor(point, point.z, point.s)
+            self._find_direction(state)
+            primal, dual = self._step_lengths(state)
+            system.move(point, state.step, primal, dual, point)
+            system.pairs.loosen(point.values, point.s)
+
+    def _find_direction(self, state: State) -> None:
+        s, z = state.point.s, state.point.z
+        self._update_barrier(state)
+        state.system.kernels.barrier_target(s, z, state.mu, s, z, 0.0, state.step.target)
+        state.system.solve(state.point, state.step)
+
+    def _update_barrier(self, state: State) -> None:
+        average = state.gap / max(state.system.count, 1)
+        if self.barrier == "standard":  # Torres (3.37)
+            centring, state.sigma = state.sigma, max(0.99 * state.sigma, min(0.1, self.sigma))
+        else:  # (3.39): stay nearer the centre the more the smallest product lags
+            xi = float((state.point.s * state.point.z).min(initial=average)) / average if average else 1.0
+            centring = 0.1 * min(0.05 * (1 - xi) / xi, 2) ** 3
+        state.mu = max(centring * average, state.least_mu)
+
+    def _step_lengths(self, state: State) -> tuple[float, float]:
+        primal, dual = state.lengths(state.step)
+        if self.step_rule == "C":
+            return primal, _boxed_dual_step(state, primal)
+        if self.step_rule == "B" or (self.step_rule == "mixed" and min(primal, dual) > _COMMON_ABOVE):
+            return min(primal, dual), min(primal, dual)
+        return primal, dual
+
+
+def _boxed_dual_step(state: State, primal: float) -> float:
+    """Torres (3.33): the longest step that keeps each z near μ / s, or no farther from it than now."""
+    s, z, dz, mu = state.point.s, state.point.z, state.step.dz, state.mu
+    products, centre = s * z, mu / (s + primal * state.step.ds)
+    below = max(1.0, 2 * mu / ((1 - state.safety) * products.min(initial=np.inf)))
+    above = max(3.0, 3 * products.max(initial=0) / mu)
+    limit = np.where(dz < 0, np.minimum(centre / below, z), np.maximum(centre * above, z))
+    return float(((limit - z)[dz != 0] / dz[dz != 0]).min(initial=1.0))

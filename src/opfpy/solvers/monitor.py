@@ -1,0 +1,128 @@
+"""Counts iterations and time over all attempts, keeps the history, and says when to stop."""
+
+from __future__ import annotations
+
+import math
+import sys
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from opfpy.solvers.newton import Errors, NewtonSystem, Point
+from opfpy.table import Table
+
+
+class Iteration(NamedTuple):
+    """A row of a result's history: the point that an iteration reached."""
+
+    iteration: int
+    method: str
+    objective: float
+    violation: float
+    dual_residual: float
+    gap: float
+    nu1: float  # the four measures of Torres (3.42) to (3.45)
+    nu2: float
+    nu3: float
+    nu4: float
+    mu: float  # the barrier or smoothing parameter, or the trust radius
+    primal_step: float
+    dual_step: float
+    shift: float  # added to the Hessian's diagonal
+    largest_multiplier: float
+    seconds: float
+
+
+@dataclass
+class Outcome:
+    status: str
+    message: str
+    point: Point
+    method: str
+
+    @property
+    def is_final(self) -> bool:
+        """Whether another attempt would be pointless or unwanted."""
+        return self.status != "failed" or self.message == _STOPPED
+
+
+_STOPPED = "stopped by the callback"
+_HEADER = " iter        objective  violation  dual res.        gap         mu  step p/d      shift"
+
+
+class Monitor:
+    def __init__(
+        self, tol: float, max_iter: int, time_limit: float | None = None,
+        callback: Callable[[Iteration], Any] | None = None, verbose: bool = False,
+    ) -> None:  # fmt: skip
+        self.tol, self.max_iter, self.callback, self.verbose = tol, max_iter, callback, verbose
+        self.began = time.perf_counter()
+        self.deadline = self.began + (math.inf if time_limit is None else time_limit)
+        self.history: list[Iteration] = []
+        self.first = 0  # where the present attempt begins in the history
+        self.give_up: Callable[[list[Iteration]], str | None] | None = None  # sees the present attempt
+        self._method, self._last_f, self._at_start = "", math.nan, True
+
+    def table(self) -> Table:
+        columns = list(zip(*self.history, strict=True)) or [()] * len(Iteration._fields)
+        return Table(dict(zip(Iteration._fields, columns, strict=True)))
+
+    def say(self, text: str) -> None:
+        if self.verbose:
+            print(text, file=sys.stderr, flush=True)
+
+    def begin(self, method: str) -> None:
+        """Start an attempt. Its first `check` is of the starting point, and counts as no iteration."""
+        self._method, self._at_start, self.first = method, True, len(self.history)
+        self.say(f"{method}\n{_HEADER}")
+
+    def stop(self, status: str, message: str, point: Point) -> Outcome:
+        self.say(f"{status}: {message}" if status != "optimal" else message)
+        return Outcome(status, message, point, self._method)
+
+    def check(
+        self,
+        system: NewtonSystem,
+        point: Point,
+        errors: Errors,
+        mu: float,
+        primal: float = 0.0,
+        dual: float = 0.0,
+    ) -> Outcome | None:
+        """Record an iteration, and return an outcome if the attempt is over."""
+        now, stopped = time.perf_counter(), False
+        if not self._at_start:
+            change = abs(point.f - self._last_f) / (1 + abs(point.f))
+            row = Iteration(
+                len(self.history) + 1, self._method, point.f / system.problem.objective_scale, *errors[:3],
+                errors.violation, errors.nu2, errors.nu3, change, mu, primal, dual, system.shift,
+                errors.largest_multiplier, now - self.began,
+            )  # fmt: skip
+            self.history.append(row)
+            if self.verbose:
+                self.say(_line(row))
+            stopped = self.callback is not None and self.callback(row) is True
+        self._at_start, self._last_f = False, point.f
+        if errors.worst <= self.tol:
+            system.settle_fixed(point)
+            return self.stop("optimal", "converged to a local optimum", point)
+        if stopped:
+            return self.stop("failed", _STOPPED, point)
+        if now >= self.deadline:
+            return self.stop("time_limit", f"out of time after {len(self.history)} iterations", point)
+        if len(self.history) >= self.max_iter:
+            return self.stop("iteration_limit", f"not converged in {len(self.history)} iterations", point)
+        if errors.worst == math.inf:
+            return self.stop("failed", "the iterates diverged", point)
+        if self.give_up and (reason := self.give_up(self.history[self.first :])):
+            return self.stop("failed", reason, point)
+        return None
+
+
+def _line(row: Iteration) -> str:
+    errors = "".join(f"{value:11.2e}" for value in (row.violation, row.dual_residual, row.gap, row.mu))
+    shift = f"{row.shift:10.1e}" if row.shift else ""
+    return (
+        f"{row.iteration:5d} {row.objective:16.9g}{errors}  {row.primal_step:.2f}/{row.dual_step:.2f}{shift}"
+    )
