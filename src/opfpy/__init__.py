@@ -8,4 +8,6 @@ from opfpy.network import Network
 from opfpy.problems.terms import Constraint, CostTerm
 from opfpy.result import Result
 
+__version__ = "0.1.0"
+
 __all__ = ["CaseError", "Constraint", "CostTerm", "Model", "Network", "Result", "load", "methods", "solve"]

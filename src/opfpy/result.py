@@ -130,3 +130,14 @@ class Result:
     def to_ppc(self) -> dict[str, Any]:
         """A solved MATPOWER case dict, with the optimised controls and the load really served."""
         return self.network.to_ppc() | {"f": self.objective, "success": int(self.success), "et": self.seconds}
+
+    def summary(self) -> str:
+        """The status, the main figures and the limits that matter, as text."""
+        from opfpy.report import text
+
+        return text.summary(self)
+
+    def __repr__(self) -> str:
+        from opfpy.report import text
+
+        return text.one_line(self)

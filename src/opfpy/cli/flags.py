@@ -1,0 +1,167 @@
+"""The flag of each option, for all subcommands. Values are only converted here; the library checks them."""
+
+from __future__ import annotations
+
+import argparse
+import os
+from collections.abc import Callable, Collection
+from typing import Any
+
+from opfpy.cli.options_file import read_options
+from opfpy.engine import COORDINATES, STARTS
+from opfpy.errors import CaseError
+from opfpy.problems.options import CONTROLS, IGNORABLE, OBJECTIVES, RATINGS, SOFT_FAMILIES
+from opfpy.solvers.auto import METHODS
+from opfpy.solvers.settings import KERNELS, LINEAR_SOLVERS
+
+
+class Flag:
+    """argparse's keywords for one option, and how its words become the option's value."""
+
+    def __init__(self, text: str, convert: Callable[[Any], Any] | None = None, **keywords: Any) -> None:
+        self.convert, self.keywords = convert, {"help": text, **keywords}
+
+
+def _name(text: str, names: Collection[str], convert: Callable[[Any], Any] | None = None) -> Flag:
+    return Flag(f"{text}: {', '.join(names)}", convert, metavar="NAME")
+
+
+def _number(text: str, metavar: str, kind: type = float) -> Flag:
+    return Flag(text, type=kind, metavar=metavar)
+
+
+def _range(text: str) -> Flag:
+    return Flag(text, tuple, type=float, nargs=2, metavar=("LOW", "HIGH"))
+
+
+def _switch(text: str) -> Flag:
+    return Flag(text, action=argparse.BooleanOptionalAction)
+
+
+def _list(text: str, metavar: str, convert: Callable[[Any], Any] | None = None, kind: Any = str) -> Flag:
+    return Flag(text, convert, type=kind, nargs="+", action="extend", metavar=metavar)
+
+
+def _pairs(text: str, metavar: str, key: type = str) -> Flag:
+    def pair(word: str) -> tuple[Any, float]:
+        name, _, value = word.partition("=")
+        try:
+            return key(name), float(value)
+        except ValueError:
+            raise argparse.ArgumentTypeError(f"write {metavar}, not {word.strip()!r}") from None
+
+    return _list(text, metavar, dict, pair)
+
+
+def _contingencies(words: list[str]) -> Any:
+    if len(words) == 1 and words[0].lower() == "n-1":
+        return "n-1"
+    if len(words) == 1 and (":" not in words[0] or os.path.exists(words[0])):
+        return words[0]  # a change table
+    groups = [[_outage(part) for part in word.split("+")] for word in words]
+    return [group[0] if len(group) == 1 else group for group in groups]
+
+
+def _outage(word: str) -> tuple[str, int]:
+    kind, _, index = word.partition(":")
+    try:
+        return kind, int(index)
+    except ValueError:
+        raise CaseError(
+            f"--contingencies takes n-1, a change table, or outages like branch:3 gen:0, not {word!r}"
+        ) from None
+
+
+_PROBLEM = {
+    "objective": _name("what to optimise", OBJECTIVES),
+    "area": _number("count only the losses inside this area", "NUMBER", int),
+    "buses": _list("the buses whose load grows or may be shed (default: all)", "BUS", kind=int),
+    "uniform": _switch("shed the same share at every bus"),
+    "weights": _pairs("how dear it is to shed at these buses (default: 1)", "BUS=WEIGHT", int),
+    "redispatch": _switch(
+        "whether generators may leave the case's PG (default: not for the loss objectives)"
+    ),
+    "shed_price": _number("load may be dropped at this price in $/MWh", "PRICE"),
+    "load_scale": _number("multiply all load first", "FACTOR"),
+    "voltage": _range("replace the voltage limits of every bus, p.u."),
+    "flow_limit": _name(
+        "what RATE_A limits", ("S", "I", "P", "none"), lambda word: None if word.lower() == "none" else word
+    ),
+    "soft": _pairs(f"let limits be violated at a price: {', '.join(SOFT_FAMILIES)}", "LIMITS=PRICE"),
+    "ignore": _list(f"leave out these tables: {', '.join(IGNORABLE)}", "TABLE"),
+}
+_CONTROLS = {
+    "taps": _range("free the ratio of each branch whose TAP is not 0"),
+    "shifters": _range("free the angle of each branch whose SHIFT is not 0, degrees"),
+    "shunts": Flag(
+        "free each non-zero BS between 0 and its value, or between two limits",
+        lambda limits: tuple(limits) or True,
+        type=float,
+        nargs="*",
+        metavar="MVAR",
+    ),
+    "tap_step": _number("round the taps to positions this far apart", "STEP"),
+    "shunt_steps": _number("round each shunt to one of this many steps", "COUNT", int),
+    "hold_voltage": _switch("hold the generators' voltage set points"),
+    "max_move": _pairs(
+        f"how far controls may leave the case's values: {', '.join(CONTROLS)}", "CONTROL=MOVE"
+    ),
+}
+_SECURITY = {
+    "contingencies": _list(
+        "n-1, a change table, or outages: branch:ROW gen:ROW shunt:BUS, with + between those lost together",
+        "OUTAGE",
+        _contingencies,
+    ),
+    "corrective": _number("how far a generator may move after an outage, as a share of its PMAX", "SHARE"),
+    "ramp_minutes": _number("or as far as its RAMP_AGC takes it in this time", "MINUTES"),
+    "contingency_rating": _name("the branch rating after an outage", RATINGS),
+}
+_SOLVER = {
+    "method": _name("the method", ("auto", *METHODS)),
+    "coordinates": _name("of the voltages", COORDINATES),
+    "tol": _number("on the violation in p.u., the dual residual and the gap (default: 1e-6)", "TOL"),
+    "start": _name("where to start", STARTS),
+    "seed": _number("for --start random", "SEED", int),
+    "linear_solver": _name("the factorisation", LINEAR_SOLVERS),
+    "block_size": _number("4, or 5 with rectangular coordinates", "SIZE", int),
+    "kernels": _name("the numerical kernels", KERNELS),
+    "max_iter": _number("stop after this many iterations", "COUNT", int),
+    "time_limit": _number("stop after this time", "SECONDS"),
+    "threads": _number("threads for the factorisation", "COUNT", int),
+}
+_GROUPS = {"problem": _PROBLEM, "controls": _CONTROLS, "security": _SECURITY, "solver": _SOLVER}
+FLAGS = _PROBLEM | _CONTROLS | _SECURITY | _SOLVER
+
+
+def add_flags(parser: argparse.ArgumentParser, names: Collection[str] | None = None) -> None:
+    """Add the flags of these options; by default all of them, and `--options` for a file."""
+    for title, flags in _GROUPS.items():
+        group = parser.add_argument_group(title)
+        for name, flag in flags.items():
+            if names is None or name in names:
+                group.add_argument(f"--{name.replace('_', '-')}", default=argparse.SUPPRESS, **flag.keywords)
+    if names is None:
+        parser.add_argument(
+            "--options",
+            metavar="FILE",
+            help="options in JSON, also element by element, with constraints and costs; flags win over it",
+        )
+
+
+def add_quiet(parser: argparse.ArgumentParser) -> None:
+    """`args.verbose` says whether to show progress."""
+    parser.add_argument(
+        "-q", "--quiet", dest="verbose", action="store_false", help="no progress on standard error"
+    )
+    parser.add_argument("--verbose", action="store_true", default=True, help="show progress (default)")
+
+
+def options_from(args: argparse.Namespace) -> dict[str, Any]:
+    """The options that were given, as the library takes them. The others keep the library's defaults."""
+    given = vars(args)
+    options = {} if given.get("options") is None else read_options(args.options)
+    for name, flag in FLAGS.items():
+        if name in given:
+            options[name] = flag.convert(given[name]) if flag.convert else given[name]
+    return options

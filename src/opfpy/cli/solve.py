@@ -1,0 +1,35 @@
+"""Solve an optimal power flow."""
+
+from __future__ import annotations
+
+import argparse
+from typing import Any
+
+from opfcore.block_ldl import instruction_sets
+from opfpy.cli import flags, output
+from opfpy.model import solve
+from opfpy.solvers.settings import Settings
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.usage = "%(prog)s CASE [options]"
+    parser.add_argument("case", metavar="CASE", help="a .m, .mat or .json file, or a name such as ieee118")
+    output.add_outputs(parser)
+    flags.add_quiet(parser)
+    flags.add_flags(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    options = flags.options_from(args)
+    options["verbose"] = args.verbose and options.get("verbose", True)
+    output.check_outputs(args)
+    return output.deliver(solve(args.case, **options), args, solver=_solver(options))
+
+
+def _solver(options: dict[str, Any]) -> str:
+    kernels = options.get("kernels", Settings.kernels)
+    if options.get("linear_solver", Settings.linear_solver) == "ldl":
+        return f"{kernels} kernels, SuiteSparse LDL"
+    if kernels == "numpy":
+        return "numpy kernels, SciPy's SuperLU"
+    return f"compiled kernels, block LDL ({instruction_sets()[0]})"

@@ -1,0 +1,55 @@
+"""A result as plain text."""
+
+from __future__ import annotations
+
+import textwrap
+from collections.abc import Sequence
+
+from opfpy.report import facts
+from opfpy.report.facts import Fact, Listing
+from opfpy.result import Result
+
+_BINDING_SHOWN, _VIOLATED_SHOWN = 8, 20
+_WIDTH = 100
+
+
+def one_line(result: Result) -> str:
+    outcome = f", {result.objective_name.replace('_', ' ')} {facts.objective(result)}" * result.success
+    name, iterations = facts.printable(result.network.name), facts.counted(result.iterations, "iteration")
+    return f"<{type(result).__name__} {name}: {result.status}{outcome}, {iterations}>"
+
+
+def summary(result: Result, more: Sequence[Fact] = ()) -> str:
+    """`more` holds facts about the run that the result does not know."""
+    diagnosis = result.diagnosis
+    repeated = diagnosis is not None and result.message in diagnosis.summary
+    figures = [
+        ("status", result.status if repeated else f"{result.status}: {result.message}"),
+        *facts.facts(result),
+        *facts.security_facts(result, most=5),
+        ("effort", facts.effort(result)),
+        *more,
+    ]
+    lines = [f"{facts.printable(result.network.name)}: {facts.size(result.network)}"]
+    lines += [f"  {line}" for line in aligned(figures)]
+    if diagnosis is not None:
+        lines += ["", *textwrap.wrap(diagnosis.summary, _WIDTH)]
+    for listing in facts.listings(result):
+        lines += ["", *_listing(result, listing)]
+    return "\n".join(lines)
+
+
+def aligned(rows: Sequence[Sequence[str]]) -> list[str]:
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
+
+
+def _listing(result: Result, listing: Listing) -> list[str]:
+    title, limits, priced = listing
+    shown = limits[: _BINDING_SHOWN if priced else _VIOLATED_SHOWN]
+    rows = []
+    for limit in shown:
+        amount, where = facts.price_or_excess(result, limit, priced), facts.whereabouts(result, limit)
+        rows.append((str(limit), amount if priced else f"by {amount}", where and f"({where})"))
+    part = f"the {len(shown)} {'dearest' if priced else 'worst'} of " * (len(shown) < len(limits))
+    return [f"{title} ({part}{len(limits):,}):", *(f"  {line}" for line in aligned(rows))]
