@@ -10,19 +10,19 @@ from opfcore.blocks import BlockPattern, LinearSolver
 from opfcore.scalar_solver import ScalarSolver
 
 if TYPE_CHECKING:
-    from opfcore import pairs, power, reduction, sparse
+    from opfcore import ncp, pairs, power, reduction, sparse
 
 
 class Kernels:
     """The modules of one set. A compiled module and its NumPy twin have the same names and signatures."""
 
     if TYPE_CHECKING:
-        pairs, power, reduction, sparse = pairs, power, reduction, sparse
+        ncp, pairs, power, reduction, sparse = ncp, pairs, power, reduction, sparse
 
     def __init__(self, name: str) -> None:
         self.name = name
         package = {"compiled": "opfcore", "numpy": "opfcore.reference"}[name]
-        for module in "pairs", "power", "reduction", "sparse":
+        for module in "ncp", "pairs", "power", "reduction", "sparse":
             setattr(self, module, import_module(f"{package}.{module}"))
 
     def order(self, pattern: BlockPattern) -> Indices:

@@ -50,6 +50,7 @@ endforeach
 
 modules = {
   'block_ldl': {'link_with': block_kernels},
+  'ncp': {},
   'pairs': {},
   'power': {},
   'reduction': {},

@@ -53,9 +53,34 @@ def torres_b(system: NewtonSystem, start: Start) -> Point:
 
 def clipped_slacks(system: NewtonSystem, start: Start, share: float) -> tuple[Point, np.ndarray]:
     """Slacks kept this share of the range from both limits, and the sign of the change to each."""
-    problem, unknown, n = system.problem, system.bounds.unknown, system.n
-    point = system.new_point(np.clip(start.x, problem.lower[:n], problem.upper[:n]), start.multipliers)
+    problem, unknown = system.problem, system.bounds.unknown
+    point = system.new_point(_within_limits(system, start), start.multipliers)
     margin, span = system.margins(point), (problem.upper - problem.lower)[unknown]
     least = share * problem.spread[unknown]
     point.s[:] = np.clip(margin, least, span - least)
     return point, np.sign(point.s - margin)
+
+
+def torres_c(system: NewtonSystem, start: Start) -> Point:
+    """Torres §6.1.3: each slack is its true margin, negative or not, and each multiplier is 1."""
+    point = system.new_point(_within_limits(system, start), start.multipliers)
+    point.s[:], point.z[:] = system.margins(point), 1.0
+    return point
+
+
+def torres_d(system: NewtonSystem, start: Start) -> Point:
+    """Torres §6.1.4: slacks cut to their range, and multipliers from γ at a limit to 0 at the opposite one."""
+    point, nearness = clipped_slacks(system, start, 0.0)
+    point.z[:] = _GAMMA / 2 * (1 + np.where(point.s == 0, 1, nearness))
+    return point
+
+
+def as_given(system: NewtonSystem, start: Start) -> Point:
+    """An earlier optimum left on its boundary, for the methods that need no interior."""
+    point, bounds = torres_c(system, start), system.bounds
+    point.z[:] = np.maximum(-bounds.sign * start.multipliers[bounds.unknown], 0)
+    return point
+
+
+def _within_limits(system: NewtonSystem, start: Start) -> np.ndarray:
+    return np.clip(start.x, system.problem.lower[: system.n], system.problem.upper[: system.n])
