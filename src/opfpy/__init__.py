@@ -2,12 +2,26 @@
 
 from opfpy import methods
 from opfpy.errors import CaseError
+from opfpy.flow import power_flow
 from opfpy.loading import load
 from opfpy.model import Model, solve
 from opfpy.network import Network
 from opfpy.problems.terms import Constraint, CostTerm
 from opfpy.result import Result
+from opfpy.studies.screening import screen
 
 __version__ = "0.1.0"
 
-__all__ = ["CaseError", "Constraint", "CostTerm", "Model", "Network", "Result", "load", "methods", "solve"]
+__all__ = [
+    "CaseError",
+    "Constraint",
+    "CostTerm",
+    "Model",
+    "Network",
+    "Result",
+    "load",
+    "methods",
+    "power_flow",
+    "screen",
+    "solve",
+]

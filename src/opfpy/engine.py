@@ -14,6 +14,7 @@ from opfcore.kkt import KKTSystem
 from opfcore.layout import Sparsity
 from opfpy import checks
 from opfpy.errors import CaseError
+from opfpy.flow import power_flow
 from opfpy.network import Network
 from opfpy.nlp import Start
 from opfpy.problems import starts
@@ -100,7 +101,7 @@ class Engine:
 
     def _start(self, program: Program, start: str | Result) -> Start:
         if isinstance(start, Result):
-            _check_same_grid(start.network, program.net)
+            starts.check_same_grid(start.network, program.net)
             return (
                 warm_start(program, start._memory)
                 if start._memory
@@ -109,8 +110,6 @@ class Engine:
         if start == "random":
             return starts.random(program, self.settings.seed)
         if start == "power-flow":
-            from opfpy.flow import power_flow
-
             flow = power_flow(program.net)
             return starts.present(program, flow.network) if flow.success else starts.flat(program)
         return {"flat": starts.flat, "midpoint": starts.midpoint, "case": starts.present}[start](program)
@@ -144,13 +143,3 @@ def make_result(program: Program, outcome: Outcome, monitor: Monitor, objective_
         _readings=solution.readings,
         _memory=remember(solution) if np.isfinite(solution.multipliers.sum() + solution.objective) else None,
     )
-
-
-def _check_same_grid(earlier: Network, net: Network) -> None:
-    if not np.array_equal(earlier.bus.id, net.bus.id) or (len(earlier.gen), len(earlier.branch)) != (
-        len(net.gen),
-        len(net.branch),
-    ):
-        raise CaseError(
-            f"start is a result for another network: {earlier!r} does not have the rows of {net!r}"
-        )

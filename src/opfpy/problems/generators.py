@@ -88,16 +88,21 @@ def _add_active_outputs(
     return pg
 
 
-def _hold_power_factors(parts: Builder, outputs: Outputs) -> None:
-    gen = parts.net.gen
+def held_power_factors(gen: Table) -> Floats:
+    """Q / P of each dispatchable load that keeps its power factor, NaN for other generators."""
     is_load = (gen.pmin < 0) & (gen.pmax == 0) & ((gen.qmin == 0) != (gen.qmax == 0))
-    if is_load.any():
-        with np.errstate(all="ignore"):
-            ratio = (gen.qmin + gen.qmax) / gen.pmin
-        loads = np.flatnonzero((is_load & np.isfinite(ratio))[parts.topology.gens.row])
+    with np.errstate(all="ignore"):
+        ratio = (gen.qmin + gen.qmax) / gen.pmin
+    return np.where(is_load & np.isfinite(ratio), ratio, np.nan)
+
+
+def _hold_power_factors(parts: Builder, outputs: Outputs) -> None:
+    ratio = held_power_factors(parts.net.gen)[parts.topology.gens.row]
+    loads = np.flatnonzero(~np.isnan(ratio))
+    if len(loads):
         rows = parts.add_rows(len(loads), 0.0, 0.0)
         parts.add_linear(rows, outputs.qg[loads], 1.0)
-        parts.add_linear(rows, outputs.pg[loads], -ratio[parts.topology.gens.row[loads]])
+        parts.add_linear(rows, outputs.pg[loads], -ratio[loads])
 
 
 def capability_slopes(gen: Table, rows: np.ndarray, side: str) -> Floats:

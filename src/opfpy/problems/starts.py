@@ -9,6 +9,7 @@ import numpy as np
 from opfcore.arrays import Floats
 from opfcore.bounds import FIXED
 from opfcore.kkt import KKTSystem
+from opfpy.errors import CaseError
 from opfpy.network import Network
 from opfpy.nlp import Start
 from opfpy.problems.buses import voltage_variables
@@ -137,3 +138,13 @@ def take_up_excess(program: Program, x: Floats) -> None:
             group.excess, (program.lower - values, values - program.upper), strict=True
         ):
             x[excess] = beyond[program.unknowns(group)[limited]].clip(0)
+
+
+def check_same_grid(earlier: Network, net: Network) -> None:
+    if not np.array_equal(earlier.bus.id, net.bus.id) or (len(earlier.gen), len(earlier.branch)) != (
+        len(net.gen),
+        len(net.branch),
+    ):
+        raise CaseError(
+            f"start is a result for another network: {earlier!r} does not have the rows of {net!r}"
+        )
