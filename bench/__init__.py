@@ -1,0 +1,1 @@
+"""Benchmarks and sweeps. They write the figures in docs/."""
