@@ -8,6 +8,7 @@ from opfpy.model import Model, solve
 from opfpy.network import Network
 from opfpy.problems.terms import Constraint, CostTerm
 from opfpy.result import Result
+from opfpy.storage import load_result
 from opfpy.studies.screening import screen
 
 __version__ = "0.1.0"
@@ -20,6 +21,7 @@ __all__ = [
     "Network",
     "Result",
     "load",
+    "load_result",
     "methods",
     "power_flow",
     "screen",

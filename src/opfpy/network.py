@@ -73,6 +73,7 @@ _DEFAULTS = {"angmin": -360.0, "angmax": 360.0}
 _VERSION_1_WIDTHS = {"gen": (10, 14), "branch": (11, 15, 17)}
 _UNNAMED = "column_"  # column_18 is the 18th column of a matrix whose standard ones end earlier
 _ADDED_COLUMNS = "opfpy_columns"  # the case field for columns that have no place in MATPOWER's format
+RESULT_FIELD = "opfpy_result"  # in a saved result. A network drops it: it is stale after any change
 
 
 @dataclass(eq=False, repr=False)
@@ -141,7 +142,7 @@ def network_from_case(case: Mapping[str, Any], name: str, origin: io.Origin | No
     missing = [key for key in ("baseMVA", "bus", "gen", "branch") if key not in case]
     if missing:
         raise CaseError(f"the case has no {' and no '.join(missing)}: it is cut off, or not a MATPOWER case")
-    rest = dict(case)
+    rest = {key: value for key, value in case.items() if key != RESULT_FIELD}
     base_mva = _float_array(rest.pop("baseMVA"), "baseMVA", 1)
     if base_mva.size != 1:
         raise CaseError(f"baseMVA must be one number, not {base_mva.size}")

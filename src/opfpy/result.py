@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+import os
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from opfpy import quantities
+from opfpy import io, quantities
 from opfpy.network import Network
 from opfpy.quantities import BASE, Limit, Reading
 from opfpy.table import Table
@@ -131,6 +132,48 @@ class Result:
         """A solved MATPOWER case dict, with the optimised controls and the load really served."""
         return self.network.to_ppc() | {"f": self.objective, "success": int(self.success), "et": self.seconds}
 
+    # Storage and presentation build on this module, so they are imported late.
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write a `.m`, `.mat` or `.json` file that `load_result` reads back, and `load` as a solved case."""
+        from opfpy import storage
+
+        storage.save_result(self, path)
+
+    @cached_property
+    def prices(self) -> Table:
+        """For each bus: id, price = energy + losses + congestion, and the marginal loss_factor."""
+        from opfpy.report import prices
+
+        return prices.split_prices(self)
+
+    def to_pandas(self) -> dict[str, Any]:
+        """DataFrames by name: bus, gen, branch, dcline, binding, violations and history."""
+        from opfpy.report import tables
+
+        return tables.to_pandas(self)
+
+    def to_csv(self, folder: str | os.PathLike[str], *, spreadsheet: bool = True) -> None:
+        """Write the tables of `to_pandas` as `bus.csv` and so on.
+
+        With `spreadsheet`, an apostrophe goes before a name that would be read as a formula, number or date.
+        """
+        from opfpy.report import tables
+
+        tables.to_csv(self, folder, spreadsheet)
+
+    def plot(self, name: str | None = None, *, ax: Any = None) -> Any:
+        """A matplotlib figure of "voltages", "loading", "prices" or "convergence"; by default of all."""
+        from opfpy.report import plots
+
+        return plots.plot(self, name, ax)
+
+    def report(self, path: str | os.PathLike[str]) -> None:
+        """Write one HTML page, which needs no network, with the summary, the limits and the plots."""
+        from opfpy.report import html
+
+        io.write_atomic(path, html.page(self))
+
     def summary(self) -> str:
         """The status, the main figures and the limits that matter, as text."""
         from opfpy.report import text
@@ -141,3 +184,8 @@ class Result:
         from opfpy.report import text
 
         return text.one_line(self)
+
+    def _repr_html_(self) -> str:
+        from opfpy.report import html
+
+        return html.notebook_view(self)

@@ -13,6 +13,7 @@ from opfpy.errors import CaseError
 from opfpy.problems.options import CONTROLS, IGNORABLE, OBJECTIVES, RATINGS, SOFT_FAMILIES
 from opfpy.solvers.auto import METHODS
 from opfpy.solvers.settings import KERNELS, LINEAR_SOLVERS
+from opfpy.storage import load_result
 
 
 class Flag:
@@ -121,7 +122,7 @@ _SOLVER = {
     "method": _name("the method", ("auto", *METHODS)),
     "coordinates": _name("of the voltages", COORDINATES),
     "tol": _number("on the violation in p.u., the dual residual and the gap (default: 1e-6)", "TOL"),
-    "start": _name("where to start", STARTS),
+    "start": Flag(f"where to start: {', '.join(STARTS)}, or a saved result", metavar="NAME|FILE"),
     "seed": _number("for --start random", "SEED", int),
     "linear_solver": _name("the factorisation", LINEAR_SOLVERS),
     "block_size": _number("4, or 5 with rectangular coordinates", "SIZE", int),
@@ -164,4 +165,7 @@ def options_from(args: argparse.Namespace) -> dict[str, Any]:
     for name, flag in FLAGS.items():
         if name in given:
             options[name] = flag.convert(given[name]) if flag.convert else given[name]
+    start = options.get("start")
+    if isinstance(start, str) and start not in STARTS and ("." in start or os.path.exists(start)):
+        options["start"] = load_result(start)
     return options

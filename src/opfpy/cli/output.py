@@ -5,12 +5,17 @@ from __future__ import annotations
 import argparse
 import json
 import math
+import os
 import sys
+import tempfile
 from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
+from opfpy.errors import CaseError
+from opfpy.io import find_case
+from opfpy.io.cases import case_format
 from opfpy.result import Result
 
 SOLVED, NOT_SOLVED, BAD_INPUT = 0, 1, 2
@@ -24,21 +29,70 @@ def add_json(parser: argparse.ArgumentParser) -> None:
 def add_outputs(parser: argparse.ArgumentParser) -> None:
     """The flags that `check_outputs` and `deliver` read, for a subcommand that ends in one result."""
     add_json(parser)
+    parser.add_argument("-o", "--output", metavar="FILE", help="save the result as .m, .mat or .json")
+    parser.add_argument("--report", metavar="FILE", help="write an HTML page with tables and plots")
+    parser.add_argument("--csv", metavar="FOLDER", help="write the tables as CSV files")
 
 
 def check_outputs(args: argparse.Namespace) -> None:
-    """Refuse before solving what could not be written afterwards."""
+    """Refuse before solving what could not be written afterwards, or would destroy `args.case`."""
+    taken = {os.path.realpath(find_case(args.case)): "the case"}
+    if getattr(args, "options", None):
+        taken[os.path.realpath(args.options)] = "the options"
+    for flag, path in ("-o", args.output), ("--report", args.report), ("--csv", args.csv):
+        if path is not None:
+            check_writable(path, folder=flag == "--csv")
+            if (other := taken.setdefault(os.path.realpath(os.path.expanduser(path)), flag)) != flag:
+                raise CaseError(f"{path}: {flag} would overwrite {other}; choose another name")
+    if args.output is not None:
+        try:
+            case_format(args.output)
+        except CaseError as error:
+            raise CaseError(f"{args.output}: {error}") from None
+
+
+def check_writable(path: str, folder: bool = False) -> None:
+    """A folder that does not exist yet counts as writable if it could be made."""
+    if not path:
+        raise CaseError("the name of an output is empty")
+    target = os.path.expanduser(path)
+    exists, place = os.path.exists(target), os.path.realpath(target)
+    if not folder and (os.path.isdir(target) or path.endswith(os.sep)):
+        raise CaseError(f"cannot write {path}: it is a folder")
+    if exists and folder and not os.path.isdir(target):
+        raise CaseError(f"cannot write {path}: it is not a folder")
+    if exists and not os.access(target, os.W_OK):
+        raise CaseError(f"cannot write {path}: permission denied")
+    if exists and not folder and not os.path.isfile(target):
+        return  # a pipe or a device
+    while folder and not os.path.exists(place):
+        place = os.path.dirname(place)
+    try:
+        with tempfile.TemporaryFile(dir=place if folder else os.path.dirname(place)):
+            pass
+    except OSError as error:
+        cause = "its folder does not exist" if isinstance(error, FileNotFoundError) else error.strerror
+        raise CaseError(f"cannot write {path}: {cause}") from None
 
 
 def deliver(result: Result, args: argparse.Namespace, **more: str) -> int:
     """Write and print the result, with `more` facts about the run. Returns the exit status."""
     from opfpy.report import record, text
 
+    status = SOLVED if result.success else NOT_SOLVED
+    # Files come first, so that a closed pipe loses none. One that fails does not stop the rest.
+    for path, write in (args.output, result.save), (args.csv, result.to_csv), (args.report, result.report):
+        try:
+            if path is not None:
+                write(path)
+        except (CaseError, OSError) as error:
+            complain(error)
+            status = BAD_INPUT
     if args.json:
         print_json("result", record.record(result) | more)
     else:
         print(text.summary(result, [(name.replace("_", " "), value) for name, value in more.items()]))
-    return SOLVED if result.success else NOT_SOLVED
+    return status
 
 
 def print_json(kind: str, fields: dict[str, Any]) -> None:

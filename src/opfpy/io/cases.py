@@ -29,7 +29,7 @@ def read_case(path: str | os.PathLike[str]) -> dict[str, Any]:
 def read_case_with_origin(path: str | os.PathLike[str]) -> tuple[dict[str, Any], Origin]:
     """As `read_case`, and where in the file each field and row stands."""
     with _naming(path):
-        suffix, origin = _format(path), Origin(os.fspath(path))
+        suffix, origin = case_format(path), Origin(os.fspath(path))
         if suffix == ".mat":
             return from_matlab(case_among(matfile.read(read_bytes(path)))[1]), origin
         text = decode_text(read_bytes(path))
@@ -39,7 +39,7 @@ def read_case_with_origin(path: str | os.PathLike[str]) -> tuple[dict[str, Any],
 def write_case(case: Mapping[str, Any], path: str | os.PathLike[str]) -> None:
     """Write a case dict so that `read_case` gives it back. A failure leaves an existing file whole."""
     with _naming(path):
-        suffix, fields = _format(path), portable(case)
+        suffix, fields = case_format(path), portable(case)
         if suffix == ".mat":
             data = matfile.write({"mpc": to_matlab(fields)})
         else:
@@ -56,10 +56,12 @@ def read_change_table(source: str | os.PathLike[str]) -> np.ndarray:
     """
     path = find_case(source)
     with _naming(path):
-        if _format(path) == ".json":
+        if case_format(path) == ".json":
             raise CaseError("a change table must be a .m or .mat file")
         data = read_bytes(path)
-        variables = matfile.read(data) if _format(path) == ".mat" else mfile.read_variables(decode_text(data))
+        variables = (
+            matfile.read(data) if case_format(path) == ".mat" else mfile.read_variables(decode_text(data))
+        )
         table = next(iter(variables.values())) if len(variables) == 1 else variables.get("chgtab")
         if isinstance(table, np.ndarray) and table.dtype.kind in "fiu" and table.ndim == 2:
             if table.shape[1] == len(_CHANGE_COLUMNS) or not table.size:
@@ -70,7 +72,7 @@ def read_change_table(source: str | os.PathLike[str]) -> np.ndarray:
         raise CaseError("this is not a change table: it gives no matrix chgtab")
 
 
-def _format(path: str | os.PathLike[str]) -> str:
+def case_format(path: str | os.PathLike[str]) -> str:
     suffix = os.path.splitext(os.fspath(path).lower().removesuffix(".gz"))[1]
     if suffix not in (".m", ".mat", ".json"):
         raise CaseError("the name of a case file must end in .m, .mat or .json, which .gz may follow")

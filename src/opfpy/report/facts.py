@@ -8,9 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from opfpy.network import Network
-from opfpy.problems.topology import ISOLATED, Contingency
+from opfpy.problems.topology import ISOLATED
 from opfpy.quantities import Limit
 from opfpy.result import OBJECTIVE_UNITS, Result, Security
+from opfpy.studies.contingencies import describe
 
 Fact = tuple[str, str]  # a label and its value
 
@@ -83,7 +84,7 @@ def facts(result: Result) -> list[Fact]:
     live = live_buses(net)
     found = [(result.objective_name.replace("_", " "), objective(result))]
     if result.penalty:
-        found.append(("of it penalty", f"{number(result.penalty)} {unit(result)} for violated soft limits"))
+        found.append(("of it for soft limits", f"{number(result.penalty)} {unit(result)}".rstrip()))
     if result.rounding_cost is not None:
         found.append(("rounding cost", f"{number(result.rounding_cost, 4)} {unit(result)}".rstrip()))
     found.append(("generation", f"{number(net.gen.pg[net.gen.status > 0].sum(), 4)} MW"))
@@ -127,12 +128,8 @@ def security_facts(result: Result, most: int) -> list[Fact]:
 
 
 def _some(security: Security, positions: list[int], most: int) -> str:
-    named = [outages(security.contingencies[position]) for position in positions[:most]]
+    named = [describe(security.contingencies[position]) for position in positions[:most]]
     return ", ".join(named + ["..."] * (len(positions) > most))
-
-
-def outages(contingency: Contingency) -> str:
-    return " + ".join(f"{kind} {index}" for kind, index in contingency)
 
 
 def listings(result: Result) -> list[Listing]:
@@ -149,7 +146,17 @@ def listings(result: Result) -> list[Listing]:
 def price_or_excess(result: Result, limit: Limit, priced: bool) -> str:
     if priced:
         return f"{number(limit.multiplier, 4)} {per(result, limit.unit)}"
-    return f"{number(limit.amount, 5 if limit.unit == 'p.u.' else 4)} {limit.unit}".rstrip()
+    return amount(limit.amount, limit.unit)
+
+
+def amount(value: float, in_unit: str) -> str:
+    return f"{number(value, 5 if in_unit == 'p.u.' else 4)} {in_unit}".rstrip()
+
+
+def heading(listing: Listing, most: int) -> str:
+    count = len(listing.limits)
+    part = f"the {most} {'dearest' if listing.priced else 'worst'} of " * (count > most)
+    return f"{listing.title} ({part}{count:,})"
 
 
 def whereabouts(result: Result, limit: Limit) -> str:
@@ -163,5 +170,5 @@ def whereabouts(result: Result, limit: Limit) -> str:
         table = getattr(net, limit.element)
         notes.append(f"bus {table.from_bus[row]} to {table.to_bus[row]}")
     if limit.contingency is not None and result.security is not None:
-        notes.append(f"without {outages(result.security.contingencies[limit.contingency])}")
+        notes.append(f"without {describe(result.security.contingencies[limit.contingency])}")
     return ", ".join(filter(None, notes))

@@ -29,7 +29,7 @@ def record(result: Result) -> dict[str, Any]:
         "losses": result.losses if solved else None,
         "voltage_range": _range(bus.vm[live]) if solved else None,
         "price_range": _range(bus.lam_p[live]) if facts.has_prices(result) else None,
-        "penalty": result.penalty,
+        "penalty": float(result.penalty),
         "rounding_cost": result.rounding_cost,
         "binding": _limits(result.binding) if solved else [],
         "violations": _limits(result.violations) if solved else [],

@@ -45,11 +45,9 @@ def aligned(rows: Sequence[Sequence[str]]) -> list[str]:
 
 
 def _listing(result: Result, listing: Listing) -> list[str]:
-    title, limits, priced = listing
-    shown = limits[: _BINDING_SHOWN if priced else _VIOLATED_SHOWN]
-    rows = []
-    for limit in shown:
+    priced, rows = listing.priced, []
+    most = _BINDING_SHOWN if priced else _VIOLATED_SHOWN
+    for limit in listing.limits[:most]:
         amount, where = facts.price_or_excess(result, limit, priced), facts.whereabouts(result, limit)
         rows.append((str(limit), amount if priced else f"by {amount}", where and f"({where})"))
-    part = f"the {len(shown)} {'dearest' if priced else 'worst'} of " * (len(shown) < len(limits))
-    return [f"{title} ({part}{len(limits):,}):", *(f"  {line}" for line in aligned(rows))]
+    return [f"{facts.heading(listing, most)}:", *(f"  {line}" for line in aligned(rows))]
