@@ -1,5 +1,6 @@
 """Method objects, to pass as `method=` with parameters of your own. docs/methods.md lists the parameters."""
 
+from opfpy.solvers.complementarity import JacobianSmoothing, Semismooth, Smoothing
 from opfpy.solvers.correctors import (
     CompositeNewton,
     MultipleCentrality,
@@ -10,8 +11,11 @@ from opfpy.solvers.interior import PrimalDual
 
 __all__ = [
     "CompositeNewton",
+    "JacobianSmoothing",
     "MultipleCentrality",
     "MultiplePredictorCorrector",
     "PredictorCorrector",
     "PrimalDual",
+    "Semismooth",
+    "Smoothing",
 ]

@@ -33,7 +33,14 @@ def _slope(t: Floats, rest: Floats) -> Floats:
 
 
 def merit(
-    fischer: bool, s: Floats, z: Floats, balance: Floats, mu: float, r: Floats, residual: Floats, weight: Floats
+    fischer: bool,
+    s: Floats,
+    z: Floats,
+    balance: Floats,
+    mu: float,
+    r: Floats,
+    residual: Floats,
+    weight: Floats,
 ) -> float:
     psi = np.empty(len(s))
     values(fischer, s, z, balance, mu, psi)

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple
 
 from opfpy.nlp import Start
+from opfpy.solvers.complementarity import JacobianSmoothing, Semismooth, Smoothing
 from opfpy.solvers.correctors import (
     CompositeNewton,
     MultipleCentrality,
@@ -25,6 +26,9 @@ METHODS: dict[str, type[Method]] = {
         CompositeNewton,
         MultiplePredictorCorrector,
         MultipleCentrality,
+        Smoothing,
+        Semismooth,
+        JacobianSmoothing,
     )
 }
 

@@ -1,0 +1,189 @@
+"""Newton's method on the optimality conditions, with NCP functions in place of an interior.
+
+Torres 1998, algorithm 5.1, and Torres and Quintana, "A Jacobian smoothing nonlinear complementarity method
+for solving nonlinear optimal power flows". The three methods differ in which side of F' d = -F is smoothed.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from opfpy import checks
+from opfpy.nlp import Start
+from opfpy.solvers import initial
+from opfpy.solvers.equations import Equations
+from opfpy.solvers.method import Method
+from opfpy.solvers.monitor import Monitor, Outcome
+from opfpy.solvers.newton import Errors, NewtonSystem, Point, Step
+
+_MEMORY = 5  # the non-monotone search must improve on the worst of this many iterations
+_ARMIJO, _BACKTRACK, _TRIALS = 1e-4, 0.5, 24
+_DESCENT, _DESCENT_POWER = 1e-12, 2.1
+_PATIENCE, _PROGRESS = 30, 0.9  # give up if this many iterations do not bring Φ to this share
+_WARM_MU = 1e-6
+
+# ψ's slopes vanish away from its kink, and the Newton system turns singular with them.
+# Their floor falls with ‖F‖, which keeps the last iterations quadratic.
+_FLOOR_SHARE, _FLOOR_RANGE = 0.01, (1e-9, 1e-2)
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Complementarity(Method):
+    _smooths_values: ClassVar[bool]
+
+    function: str = "fischer-burmeister"
+    line_search: str = "non-monotone"
+    descent_test: bool = True
+    initialisation: str = "A"
+    mu0: float = 0.02
+
+    def __post_init__(self) -> None:
+        checks.choice("function", self.function, ("fischer-burmeister", "chen-harker-kanzow"))
+        checks.choice("line_search", self.line_search, ("non-monotone", "monotone"))
+        checks.flag("descent_test", self.descent_test)
+        checks.choice("initialisation", self.initialisation, ("A", "B", "C", "D", "centred"))
+        checks.positive("mu0", self.mu0)
+
+    def _initialise(self, system: NewtonSystem, start: Start) -> Point:
+        if start.warm:
+            return initial.as_given(system, start)
+        if self.initialisation in ("A", "centred"):
+            return (initial.torres_a if self.initialisation == "A" else initial.centred)(
+                system, start, self.mu0
+            )
+        rules = {"B": initial.torres_b, "C": initial.torres_c, "D": initial.torres_d}
+        return rules[self.initialisation](system, start)
+
+    def _iterate(self, system: NewtonSystem, point: Point, monitor: Monitor) -> Outcome:
+        search = _Search(Equations(system, self.function == "fischer-burmeister"), point)
+        pairs, merits, length = max(system.count, 1), search.merits, 0.0
+        mu = self._first_mu(search.errors.complementarity / pairs)
+        while True:
+            if search.errors.worst <= monitor.tol:
+                search.enter_bounds()
+            if outcome := monitor.check(system, point, search.errors, mu, length, length):
+                return outcome
+            if merits:
+                least = 0.1 * monitor.tol * max(abs(point.f), system.problem.objective_floor) / pairs
+                mu = self._next_mu(mu, search.errors.complementarity / pairs, least)
+            search.begin(mu if self._smooths_values else 0.0, self.line_search == "monotone")
+            if min(merits[-_PATIENCE:]) > _PROGRESS * min(merits[:-_PATIENCE], default=math.inf):
+                return monitor.stop("failed", _stalled(search.errors), point)
+            length = search.along_newton(mu, self.descent_test)
+            if not length and self.descent_test:
+                length = search.along_gradient()
+            if not length:
+                return monitor.stop("failed", _stalled(search.errors), point)
+
+    def _first_mu(self, average: float) -> float:
+        return 0.0
+
+    def _next_mu(self, mu: float, average: float, least: float) -> float:
+        return 0.0
+
+
+@dataclass(frozen=True, kw_only=True)
+class Semismooth(_Complementarity):
+    """No smoothing: at a kink of ψ, an element of the generalised Jacobian stands in for the derivative."""
+
+    name: ClassVar[str] = "semismooth"
+    _smooths_values: ClassVar[bool] = False
+
+
+@dataclass(frozen=True, kw_only=True)
+class Smoothing(_Complementarity):
+    """One Newton step an iteration on the equations smoothed by a falling μ."""
+
+    name: ClassVar[str] = "smoothing"
+    _smooths_values: ClassVar[bool] = True
+
+    sigma: float = 0.2
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        checks.fraction("sigma", self.sigma)
+
+    def _first_mu(self, average: float) -> float:
+        return min(self.mu0, max(average, _WARM_MU))
+
+    def _next_mu(self, mu: float, average: float, least: float) -> float:
+        """Torres (5.38), stopping where the gap meets the tolerance."""
+        return max(min(self.sigma * average, 0.9 * mu), least)
+
+
+@dataclass(frozen=True, kw_only=True)
+class JacobianSmoothing(Smoothing):
+    """The smoothed equations' Jacobian, with the right-hand side of the exact ones."""
+
+    name: ClassVar[str] = "jacobian-smoothing"
+    _smooths_values: ClassVar[bool] = False
+
+    def _next_mu(self, mu: float, average: float, least: float) -> float:
+        """Here μ does not move the solution, so it may go to zero."""
+        return super()._next_mu(mu, average, 0.0)
+
+
+class _Search:
+    """Moves a point downhill on Φ. Each search returns its step length, or 0 with the point unchanged."""
+
+    def __init__(self, equations: Equations, point: Point) -> None:
+        self._equations, self._system, self._point = equations, equations.system, point
+        self._step = self._system.new_step()
+        self._mu = self._reference = 0.0
+        self.errors = equations.linearise(point)
+        self.merits: list[float] = []
+
+    def begin(self, mu: float, monotone: bool) -> None:
+        self._mu = mu
+        self.merits.append(self._equations.merit(self._point, mu))
+        self._reference = self.merits[-1] if monotone else max(self.merits[-_MEMORY:])
+
+    def along_newton(self, jacobian_mu: float, descent_test: bool) -> float:
+        merit, (least, most) = self.merits[-1], _FLOOR_RANGE
+        floor = min(max(_FLOOR_SHARE * math.sqrt(merit / max(self._system.count, 1)), least), most)
+        self._equations.newton(self._point, self._mu, jacobian_mu, floor, self._step)
+        # The paper's (35), in which Fᵀ F' d = -2Φ because d solves the Newton equation.
+        if descent_test and not 2 * merit >= _DESCENT * _norm(self._step) ** _DESCENT_POWER:
+            return 0.0
+        return self._backtrack(1.0, merit, self._system.shift)
+
+    def along_gradient(self) -> float:
+        self._equations.steepest_descent(self._point, self._mu, self._step)
+        slope, self._reference = _norm(self._step) ** 2, self.merits[-1]
+        return self._backtrack(2 * self._reference / slope, slope, 0.0) if slope > 0 else 0.0
+
+    def enter_bounds(self) -> None:
+        """A result's variables are within their limits, so that is where convergence must be judged."""
+        problem, x = self._system.problem, self._point.x
+        np.clip(x, problem.lower[: len(x)], problem.upper[: len(x)], out=x)
+        self._system.evaluate(self._point)
+        self.errors = self._equations.linearise(self._point)
+
+    def _backtrack(self, length: float, decrease: float, shift: float) -> float:
+        """Torres (5.33). A shifted Hessian is that of f + ½ shift ‖Δx‖², so that problem's Φ is the judge."""
+        origin, point, step = self._point.copy(), self._point, self._step
+        for _ in range(_TRIALS):
+            self._system.move(origin, step, length, length, point)
+            self.errors = self._equations.linearise(point)
+            merit = self._equations.merit(point, self._mu, shift * (point.x - origin.x) if shift else None)
+            if merit <= self._reference - _ARMIJO * length * decrease and self.errors.worst < math.inf:
+                return length
+            length *= _BACKTRACK
+        self._system.move(origin, self._system.new_step(), 0.0, 0.0, point)  # the step may hold NaN
+        self.errors = self._equations.linearise(point)
+        return 0.0
+
+
+def _norm(step: Step) -> float:
+    return math.sqrt(step.solution @ step.solution + step.ds @ step.ds + step.dz @ step.dz)
+
+
+def _stalled(errors: Errors) -> str:
+    return (
+        f"the merit function stopped falling, with a violation of {errors.violation:.1e} "
+        f"and a dual residual of {errors.dual_residual:.1e}"
+    )
