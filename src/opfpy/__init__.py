@@ -1,6 +1,9 @@
 """A fast AC optimal power flow solver that says why a case has no solution."""
 
 from opfpy import methods
+from opfpy.batch import solve_many
+from opfpy.batch.profiles import read_profiles
+from opfpy.batch.scenario import Scenario
 from opfpy.errors import CaseError
 from opfpy.flow import power_flow
 from opfpy.loading import load
@@ -20,10 +23,13 @@ __all__ = [
     "Model",
     "Network",
     "Result",
+    "Scenario",
     "load",
     "load_result",
     "methods",
     "power_flow",
+    "read_profiles",
     "screen",
     "solve",
+    "solve_many",
 ]

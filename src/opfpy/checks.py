@@ -64,6 +64,11 @@ def whole(name: str, value: Any, least: float = -math.inf) -> int:
     return int(value)
 
 
+def function(name: str, value: Any, arguments: str) -> None:
+    if value is not None and not callable(value):
+        raise bad(name, value, f"a function of {arguments}")
+
+
 def sequence(name: str, value: Any, wanted: str) -> tuple[Any, ...]:
     if isinstance(value, str | Mapping) or not isinstance(value, Iterable) or getattr(value, "ndim", 1) == 0:
         raise bad(name, value, wanted)

@@ -14,7 +14,7 @@ from difflib import get_close_matches
 from typing import NoReturn
 
 from opfpy import __version__
-from opfpy.cli import info, solve
+from opfpy.cli import batch, info, pf, screen, solve
 from opfpy.cli.output import BAD_INPUT, NOT_SOLVED, complain
 from opfpy.errors import CaseError
 
@@ -22,6 +22,9 @@ __all__ = ["main"]
 
 _COMMANDS = {
     "solve": solve,
+    "pf": pf,
+    "screen": screen,
+    "batch": batch,
     "info": info,
 }
 _INTERRUPTED, _CLOSED_PIPE = 130, 141  # what a shell reports for SIGINT and SIGPIPE

@@ -135,19 +135,34 @@ _GROUPS = {"problem": _PROBLEM, "controls": _CONTROLS, "security": _SECURITY, "s
 FLAGS = _PROBLEM | _CONTROLS | _SECURITY | _SOLVER
 
 
-def add_flags(parser: argparse.ArgumentParser, names: Collection[str] | None = None) -> None:
-    """Add the flags of these options; by default all of them, and `--options` for a file."""
+def add_flags(parser: argparse.ArgumentParser, names: Collection[str] | None = None, **texts: str) -> None:
+    """Add the flags of these options; by default all of them, and `--options` for a file.
+
+    `texts` replace the help of options that mean something else to this subcommand.
+    """
     for title, flags in _GROUPS.items():
         group = parser.add_argument_group(title)
         for name, flag in flags.items():
             if names is None or name in names:
-                group.add_argument(f"--{name.replace('_', '-')}", default=argparse.SUPPRESS, **flag.keywords)
+                keywords: dict[str, Any] = flag.keywords | {"help": texts.get(name, flag.keywords["help"])}
+                group.add_argument(f"--{name.replace('_', '-')}", default=argparse.SUPPRESS, **keywords)
     if names is None:
         parser.add_argument(
             "--options",
             metavar="FILE",
             help="options in JSON, also element by element, with constraints and costs; flags win over it",
         )
+
+
+def add_case(parser: argparse.ArgumentParser) -> None:
+    parser.usage = "%(prog)s CASE [options]"
+    parser.add_argument("case", metavar="CASE", help="a .m, .mat or .json file, or a name such as ieee118")
+
+
+def add_q_limits(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--q-limits", action="store_true", help="a bus that runs out of reactive power lets go of its voltage"
+    )
 
 
 def add_quiet(parser: argparse.ArgumentParser) -> None:

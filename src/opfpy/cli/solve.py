@@ -12,8 +12,7 @@ from opfpy.solvers.settings import Settings
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.usage = "%(prog)s CASE [options]"
-    parser.add_argument("case", metavar="CASE", help="a .m, .mat or .json file, or a name such as ieee118")
+    flags.add_case(parser)
     output.add_outputs(parser)
     flags.add_quiet(parser)
     flags.add_flags(parser)

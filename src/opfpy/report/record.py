@@ -31,13 +31,13 @@ def record(result: Result) -> dict[str, Any]:
         "price_range": _range(bus.lam_p[live]) if facts.has_prices(result) else None,
         "penalty": float(result.penalty),
         "rounding_cost": result.rounding_cost,
-        "binding": _limits(result.binding) if solved else [],
-        "violations": _limits(result.violations) if solved else [],
+        "binding": limit_records(result.binding) if solved else [],
+        "violations": limit_records(result.violations) if solved else [],
         "diagnosis": diagnosis
         and {
             "summary": diagnosis.summary,
             "proven": diagnosis.proven,
-            "violations": _limits(diagnosis.violations),
+            "violations": limit_records(diagnosis.violations),
         },
         "security": security and {name: value for name, value in vars(security).items() if name != "states"},
     }
@@ -47,5 +47,5 @@ def _range(values: np.ndarray) -> list[float]:
     return [float(values.min()), float(values.max())]
 
 
-def _limits(limits: list[Limit]) -> list[dict[str, Any]]:
+def limit_records(limits: list[Limit]) -> list[dict[str, Any]]:
     return [vars(limit) | {"amount": limit.amount} for limit in limits]

@@ -31,21 +31,30 @@ _CHANGE_COLUMNS = 7
 
 def parse_contingencies(net: Network, spec: Any) -> list[Contingency]:
     """In the order given, each a tuple of the outages that happen together."""
-    if isinstance(spec, str) and spec.lower() == "n-1":
+    found = read_contingencies(spec)
+    if isinstance(found, str):
         return _single_outages(net)
-    if isinstance(spec, str | PathLike):
-        try:
-            return _from_change_table(net, io.read_change_table(spec))
-        except CaseError as error:
-            raise CaseError(f"contingencies must be {_WANTED}. As a change table: {error}") from None
-    items = checks.sequence("contingencies", spec, _WANTED)
-    if items and all(map(_is_change, items)):
-        return _from_change_table(net, np.array(items, dtype=float))
-    found = [_contingency(item) for item in ([items] if _is_outage(items) else items)]
+    if isinstance(found, np.ndarray):
+        return _from_change_table(net, found)
     for kind in KINDS:
         named = [index for outages in found for lost, index in outages if lost == kind]
         table_rows(net, "bus" if kind == "shunt" else kind, named, "contingencies")
     return found
+
+
+def read_contingencies(spec: Any) -> str | np.ndarray | list[Contingency]:
+    """As far as it can be checked without a network: "n-1", a change table or a list."""
+    if isinstance(spec, str) and spec.lower() == "n-1":
+        return "n-1"
+    if isinstance(spec, str | PathLike):
+        try:
+            return io.read_change_table(spec)
+        except CaseError as error:
+            raise CaseError(f"contingencies must be {_WANTED}. As a change table: {error}") from None
+    items = checks.sequence("contingencies", spec, _WANTED)
+    if items and all(map(_is_change, items)):
+        return np.array(items, dtype=float)
+    return [_contingency(item) for item in ([items] if _is_outage(items) else items)]
 
 
 def describe(outages: Contingency) -> str:

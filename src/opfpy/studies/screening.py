@@ -5,8 +5,8 @@ from __future__ import annotations
 import math
 import threading
 from collections import Counter
-from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Callable, Generator, Sequence
+from contextlib import closing
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -51,11 +51,19 @@ class Screening(Sequence[ScreenedOutage]):
         """How many contingencies have each status."""
         return dict.fromkeys(STATUSES, 0) | Counter(outcome.status for outcome in self._ranked)
 
-    def __repr__(self) -> str:
+    def summary(self, everything: bool = False) -> str:
+        """The counts, the intact grid and the worst contingencies, as text."""
         totals = "".join(f", {count} {status}" for status, count in self.counts.items() if count)
-        insecure = [outcome for outcome in self._ranked if outcome.status != "secure"]
-        lines = [f"{len(self)} contingencies{totals}", *map(str, [self.base, *insecure[:_SHOWN]])]
-        return "\n  ".join(lines + [f"and {len(insecure) - _SHOWN} more"] * (len(insecure) > _SHOWN))
+        listed = [outcome for outcome in self._ranked if everything or outcome.status != "secure"]
+        shown = listed if everything else listed[:_SHOWN]
+        lines = [
+            f"{len(self)} contingenc{'y' if len(self) == 1 else 'ies'}{totals}",
+            *map(str, [self.base, *shown]),
+        ]
+        return "\n  ".join(lines + [f"and {len(listed) - len(shown)} more"] * (len(listed) > len(shown)))
+
+    def __repr__(self) -> str:
+        return self.summary()
 
 
 def screen(
@@ -68,12 +76,14 @@ def screen(
     threads: int | None = None,
     tol: float = 1e-6,
     ignore: Any = (),
+    progress: Callable[[int, int], Any] | None = None,
 ) -> Screening:
     """An AC power flow after each contingency of an operating point: a result, or whatever `load` takes.
 
     Generators keep their voltage and, but for the slack's, their output. Every limit is then checked to `tol`
-    p.u., flows against the chosen `rating`. The source is never changed.
+    p.u., flows against the chosen `rating`. `progress` gets the numbers of finished and of all power flows.
     """
+    checks.function("progress", progress, "two arguments")
     checks.choice("rating", rating, RATINGS)
     options = ProblemOptions(flow_limit=flow_limit, ignore=ignore, contingency_rating=rating)
     settings, q_limits = Settings(tol=tol, threads=threads), checks.flag("q_limits", q_limits)
@@ -83,7 +93,12 @@ def screen(
     splits = splits_grid(net, listed, dclines)
     base, new_study = _prepare(_with_state_limits(net, optimum), optimum, options, q_limits, settings.tol)
     workers = settings.threads or min(usable_cores(), 1 + len(net.bus) // _BUSES_A_THREAD)
-    outcomes = _run_all(new_study, [(k, listed[k]) for k in np.flatnonzero(~splits).tolist()], workers)
+    numbered, outcomes = [(k, listed[k]) for k in np.flatnonzero(~splits).tolist()], []
+    with closing(_run_all(new_study, numbered, workers)) as chunks:
+        for chunk in chunks:
+            outcomes += chunk
+            if progress:
+                progress(len(outcomes), len(numbered))
     outcomes += [ScreenedOutage(k, listed[k], "islanding") for k in np.flatnonzero(splits).tolist()]
     return Screening(sorted(outcomes, key=lambda each: (STATUSES.index(each.status), -each.severity)), base)
 
@@ -142,7 +157,7 @@ def _absorb_mismatch(flow: PowerFlow, tol: float) -> None:
 
 def _run_all(
     new_study: Callable[[], OutageStudy], numbered: list[tuple[int, Contingency]], workers: int
-) -> list[ScreenedOutage]:
+) -> Generator[list[ScreenedOutage], None, None]:
     local = threading.local()
 
     def run(chunk: list[tuple[int, Contingency]]) -> list[ScreenedOutage]:
@@ -152,6 +167,9 @@ def _run_all(
 
     chunks = [numbered[first : first + _CHUNK] for first in range(0, len(numbered), _CHUNK)]
     if min(workers, len(chunks)) <= 1:
-        return [outcome for chunk in chunks for outcome in run(chunk)]
-    with ThreadPoolExecutor(workers) as pool:
-        return [outcome for done in pool.map(run, chunks) for outcome in done]
+        yield from map(run, chunks)
+    else:
+        from concurrent.futures import ThreadPoolExecutor
+
+        with ThreadPoolExecutor(workers) as pool:
+            yield from pool.map(run, chunks)

@@ -1,0 +1,150 @@
+"""A folder with each result of a batch as it finishes, and a record of what the batch was asked.
+
+batch.json holds a digest of each input and of each option. 000017.mat is the result of input 17, as
+`Result.save` writes it: whole or not at all.
+"""
+
+from __future__ import annotations
+
+import hashlib
+import json
+import os
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import fields, is_dataclass
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from opfpy import io
+from opfpy.batch.scenario import Scenario
+from opfpy.engine import OPFSettings
+from opfpy.errors import CaseError
+from opfpy.io.files import read_bytes
+from opfpy.loading import as_network
+from opfpy.network import Network
+from opfpy.problems.options import ProblemOptions
+from opfpy.result import Result
+from opfpy.solvers.settings import split_options
+from opfpy.storage import load_result
+
+_FORMAT, _VERSION, _RECORD = "opfpy-checkpoint", 1, "batch.json"
+_RESULT = re.compile(r"\d{6,}\.mat")
+_NO_EFFECT = ("threads", "verbose", "callback")  # on the answers
+
+
+class Checkpoint:
+    def __init__(
+        self, folder: str | os.PathLike[str], sources: Sequence[Any], options: dict[str, Any]
+    ) -> None:
+        """Make the folder, or check that it belongs to this batch."""
+        self.folder = os.path.expanduser(folder)
+        known: dict[int, str | None] = {}
+        self._inputs = [_input_digest(source, known) for source in sources]
+        self._options = _option_digests(options)
+        if os.path.exists(self.folder) and not os.path.isdir(self.folder):
+            raise CaseError(f"{self.folder} is not a folder, so a batch cannot keep its results there")
+        os.makedirs(self.folder, exist_ok=True)
+        if os.path.exists(os.path.join(self.folder, _RECORD)):
+            self._check_same_batch()
+        elif any(map(_RESULT.fullmatch, os.listdir(self.folder))):
+            raise self._refusal(f"it has results but no {_RECORD} to say of what")
+        self.write_record()
+
+    def read(self, position: int) -> Result | None:
+        """None if it has not finished, or its file is damaged."""
+        try:
+            return load_result(self._path(position)) if os.path.exists(self._path(position)) else None
+        except CaseError:
+            return None
+
+    def write(self, position: int, result: Result) -> None:
+        result.save(self._path(position))
+
+    def forget(self, position: int) -> None:
+        """Let an input that gave an error be mended before the batch resumes."""
+        if not os.path.exists(self._path(position)):
+            self._inputs[position] = None
+
+    def write_record(self) -> None:
+        record = {"format": _FORMAT, "version": _VERSION, "options": self._options, "inputs": self._inputs}
+        io.write_atomic(os.path.join(self.folder, _RECORD), json.dumps(record, indent=1))
+
+    def _path(self, position: int) -> str:
+        return os.path.join(self.folder, f"{position:06d}.mat")
+
+    def _check_same_batch(self) -> None:
+        try:
+            record = json.loads(read_bytes(os.path.join(self.folder, _RECORD)))
+            kind, version = record["format"], record["version"]
+            if (kind, version) == (_FORMAT, _VERSION):
+                options, inputs = dict(record["options"]), list(record["inputs"])
+        except (KeyError, RecursionError, TypeError, ValueError):
+            raise self._refusal(f"its {_RECORD} is damaged, or not opfpy's") from None
+        if (kind, version) != (_FORMAT, _VERSION):
+            raise self._refusal(
+                f"its {_RECORD} is {kind!r:.40} version {version!r:.20}, not version {_VERSION}"
+            )
+        for name in sorted({*options, *self._options}):
+            if options.get(name) != self._options.get(name):
+                raise self._refusal(f"it was run with another value of the option {name}")
+        if len(inputs) != len(self._inputs):
+            raise self._refusal(f"it was run on {len(inputs)} inputs, not {len(self._inputs)}")
+        for position, (then, now) in enumerate(zip(inputs, self._inputs, strict=True)):
+            if then != now and (then is not None or os.path.exists(self._path(position))):
+                raise self._refusal(f"input {position} has changed since it was run")
+
+    def _refusal(self, cause: str) -> CaseError:
+        return CaseError(f"cannot resume the batch in {self.folder}: {cause}. Choose another folder.")
+
+
+def _option_digests(options: dict[str, Any]) -> dict[str, str]:
+    """Of those that differ from their default, so that a new option does not end every old batch."""
+    given, default = (
+        {
+            name: _digest(value)
+            for part in split_options(each, ProblemOptions, OPFSettings)
+            for name, value in vars(part).items()
+            if name not in _NO_EFFECT
+        }
+        for each in (options, {})
+    )
+    return {name: digest for name, digest in given.items() if digest != default[name]}
+
+
+def _input_digest(source: Any, known: dict[int, str | None]) -> str | None:
+    """By content, so that files may move. None for one that cannot be read."""
+    if id(source) not in known:
+        try:
+            if isinstance(source, Scenario):
+                base = _input_digest(source.source, known)
+                known[id(source)] = base and _digest(vars(source) | {"source": base})
+            elif isinstance(source, str | os.PathLike):
+                known[id(source)] = _digest(read_bytes(io.find_case(source)))
+            else:
+                known[id(source)] = _digest(as_network(source))
+        except CaseError:
+            known[id(source)] = None
+    return known[id(source)]
+
+
+def _digest(value: Any) -> str:
+    """The same in every run and on every machine."""
+    if isinstance(value, Result):
+        value = value.network
+    if isinstance(value, Network):
+        value = value.to_ppc()
+    if hasattr(value, "toarray"):
+        value = value.toarray()
+    if is_dataclass(value):
+        value = [type(value).__name__, {each.name: getattr(value, each.name) for each in fields(value)}]
+    if isinstance(value, np.ndarray) and value.dtype.kind in "biuf":
+        value = repr(value.shape).encode() + value.astype("<f8").tobytes()
+    elif isinstance(value, Mapping):
+        value = sorted(map(_digest, value.items()))
+    elif isinstance(value, list | tuple | np.ndarray):
+        value = [_digest(item) for item in (value.ravel() if isinstance(value, np.ndarray) else value)]
+    elif isinstance(value, Real):
+        value = float(value)
+    return hashlib.sha256(value if isinstance(value, bytes) else ascii(value).encode()).hexdigest()[:32]

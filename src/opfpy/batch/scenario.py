@@ -1,0 +1,76 @@
+"""A network with other loads, without a copy of the network."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import KW_ONLY, dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from opfpy import checks
+from opfpy.errors import CaseError
+from opfpy.loading import as_network
+from opfpy.network import Network
+from opfpy.problems.options import table_rows
+
+
+@dataclass(frozen=True, eq=False)
+class Scenario:
+    """`source` with the loads `pd` and `qd` (MW, MVAr) at `buses`, and then all loads times `scale`.
+
+    By default `buses` are all, in the table's order. A scenario is itself a source, for `solve_many` above
+    all: scenarios with the same source share one network.
+    """
+
+    source: Any
+    _: KW_ONLY
+    pd: Any = None
+    qd: Any = None
+    buses: Any = None
+    scale: float = 1.0
+    name: str | None = None
+
+    def __post_init__(self) -> None:
+        for name in "pd", "qd", "buses":
+            if (given := getattr(self, name)) is not None:
+                # A copy, so that the caller may refill one array for scenario after scenario.
+                object.__setattr__(self, name, _numbers(name, given))
+        if self.buses is not None and (
+            np.any(self.buses % 1) or len(np.unique(self.buses)) < len(self.buses)
+        ):
+            raise checks.bad("buses", self.buses, "a list of different bus numbers")
+        object.__setattr__(self, "scale", checks.number("scale", self.scale, least=0))
+        if self.name is not None:
+            object.__setattr__(self, "name", str(self.name))
+
+    def to_ppc(self) -> dict[str, Any]:
+        """The case with these loads, as a MATPOWER dict."""
+        net = with_loads(as_network(self.source), self)
+        return net.to_ppc() | {"name": net.name}
+
+
+def with_loads(net: Network, scenario: Scenario) -> Network:
+    """It shares all but the bus table with `net`."""
+    rows = (
+        np.arange(len(net.bus)) if scenario.buses is None else table_rows(net, "bus", scenario.buses, "buses")
+    )
+    bus = net.bus.copy()
+    for name, given in ("pd", scenario.pd), ("qd", scenario.qd):
+        if given is not None:
+            if len(given) != len(rows):
+                raise CaseError(f"{name} has {len(given)} values for {len(rows)} buses")
+            bus[name][rows] = given
+        bus[name] *= scenario.scale
+    # The file's lines would mislead in an error about these loads.
+    return replace(net, bus=bus, name=net.name if scenario.name is None else scenario.name, origin=None)
+
+
+def _numbers(name: str, given: Any) -> np.ndarray:
+    try:
+        values = np.array(None if isinstance(given, Mapping) else given)
+    except ValueError:
+        values = np.array(None)
+    if values.ndim != 1 or values.dtype.kind not in "fiu":
+        raise checks.bad(name, given, "a list of numbers, one for each of `buses`")
+    return values.astype(float)

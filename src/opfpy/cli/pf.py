@@ -1,0 +1,26 @@
+"""Solve a power flow, and list the limits that it exceeds."""
+
+from __future__ import annotations
+
+import argparse
+
+from opfpy.cli import flags, output
+from opfpy.flow import FLOW_STARTS, power_flow
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    flags.add_case(parser)
+    output.add_outputs(parser)
+    flags.add_q_limits(parser)
+    flags.add_flags(
+        parser,
+        ("load_scale", "flow_limit", "ignore", "tol", "start", "max_iter"),
+        tol="on the mismatch in p.u. (default: 1e-8)",
+        start=f"where to start: {', '.join(FLOW_STARTS)}, or a saved result",
+    )
+
+
+def run(args: argparse.Namespace) -> int:
+    options = flags.options_from(args)
+    output.check_outputs(args)
+    return output.deliver(power_flow(args.case, q_limits=args.q_limits, **options), args)

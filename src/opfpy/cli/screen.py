@@ -1,0 +1,55 @@
+"""Run a power flow after each outage, and rank the violations."""
+
+from __future__ import annotations
+
+import argparse
+from typing import Any
+
+from opfpy import io
+from opfpy.cli import flags, output
+from opfpy.cli.progress import ProgressBar
+from opfpy.flow import power_flow
+from opfpy.loading import load
+from opfpy.network import RESULT_FIELD
+from opfpy.report.record import limit_records
+from opfpy.storage import load_result
+from opfpy.studies.outages import ScreenedOutage
+from opfpy.studies.screening import screen
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    flags.add_case(parser)
+    output.add_json(parser)
+    parser.add_argument("--all", action="store_true", help="list every contingency, not only the worst")
+    flags.add_q_limits(parser)
+    flags.add_quiet(parser)
+    flags.add_flags(
+        parser,
+        ("contingencies", "contingency_rating", "flow_limit", "ignore", "tol", "threads"),
+        tol="a limit may be exceeded by this much, p.u. (default: 1e-6)",
+        threads="outages solved at a time",
+    )
+    parser.epilog = "By default all single outages. Exit status 0 says that the intact grid has a power flow."
+
+
+def run(args: argparse.Namespace) -> int:
+    options = flags.options_from(args)
+    options["rating"] = options.pop("contingency_rating", "A")
+    path = io.find_case(args.case)
+    source = load_result(path) if RESULT_FIELD in io.read_case(path) else load(args.case)
+    progress = ProgressBar("outages") if args.verbose else None
+    outcomes = screen(source, q_limits=args.q_limits, progress=progress, **options)
+    intact = power_flow(source, q_limits=args.q_limits, ignore=options.get("ignore", ()))
+    if args.json:
+        names = ("status", "success", "message", "objective", "iterations")
+        fields = {"case": intact.network.name} | {name: getattr(intact, name) for name in names}
+        fields |= {"counts": outcomes.counts, "base": _record(outcomes.base)}
+        output.print_json("screening", fields | {"contingencies": [_record(each) for each in outcomes]})
+    else:
+        print(f"{intact.network.name}: {outcomes.summary(everything=args.all)}")
+    return output.SOLVED if intact.success else output.NOT_SOLVED
+
+
+def _record(outcome: ScreenedOutage) -> dict[str, Any]:
+    fields = {name: getattr(outcome, name) for name in ("position", "outages", "status", "severity")}
+    return fields | {"violations": limit_records(outcome.violations)}
