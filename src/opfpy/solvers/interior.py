@@ -80,6 +80,8 @@ class PrimalDual(Method):
             state.least_mu = 0.1 * monitor.tol * max(abs(point.f), system.problem.objective_floor) / pairs
             state.safety = self.safety or min(max(0.995, 1 - state.gap / pairs), 1 - 1e-10)
             system.factor(point, point.z, point.s)
+            if system.shift:
+                system.break_symmetry()
             self._find_direction(state)
             primal, dual = self._step_lengths(state)
             system.move(point, state.step, primal, dual, point)

@@ -14,6 +14,7 @@ from opfcore.kkt import KKTSystem
 from opfpy.nlp import Problem
 
 _FIRST_SHIFT, _LARGEST_SHIFT, _DUAL_SHIFT = 1e-4, 1e14, 1e-8
+_TILT = 0.015
 _LARGEST_DUAL_SCALE = 1e3  # so that multipliers that diverge cannot hide a dual residual
 
 
@@ -156,10 +157,19 @@ class NewtonSystem:
             if (zero or negative < self.m) and not dual_shift:  # the equalities are dependent
                 dual_shift = _DUAL_SHIFT
             elif self._last_shift:
-                shift = 8 * shift if shift else max(self._last_shift / 3, 1e-12)
+                shift = 4 * shift if shift else max(self._last_shift / 3, 1e-12)
             else:
                 shift = 100 * shift if shift else _FIRST_SHIFT
         raise BreakdownError("the Newton system is singular")
+
+    def break_symmetry(self) -> None:
+        """Tilt the gradient a little, in proportion to the shift.
+
+        Twin generators make saddles at which the gradient along the way down is exactly zero. Shifted Newton
+        steps would leave those only as fast as rounding errors grow.
+        """
+        tilt = np.sin(np.square(np.arange(self.n, dtype=float)))  # any irregular, repeatable numbers will do
+        self.residual[: self.n] += _TILT * min(self.shift, 1.0) * tilt
 
     def solve(
         self,
