@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -26,6 +27,7 @@ from opfpy.problems.topology import Topology
 from opfpy.problems.warm import remember, warm_start
 from opfpy.result import Result
 from opfpy.solvers import auto
+from opfpy.solvers.method import Method
 from opfpy.solvers.monitor import Monitor, Outcome
 from opfpy.solvers.newton import NewtonSystem
 from opfpy.solvers.settings import Settings
@@ -82,22 +84,21 @@ class Engine:
         options: ProblemOptions,
         elastic: Mapping[str, float] | None = None,
     ) -> Program:
-        settings = self.settings
+        settings, kernels = self.settings, Kernels(self.settings.kernels)
+        if elastic is not None:  # a verdict on the case should not depend on how the user chose to solve it
+            return build_opf(net, topology, options, kernels, elastic=elastic)
         # For the block solver, a bus's fifth unknown is the first pivot: the same as condensing its row.
-        block_size = (
-            4 if (settings.kernels, settings.linear_solver) == ("compiled", "block") else settings.block_size
-        )
+        condensed = (settings.kernels, settings.linear_solver) == ("compiled", "block")
         rectangular = settings.coordinates == "rectangular"
-        return build_opf(net, topology, options, Kernels(settings.kernels), rectangular, block_size, elastic)
+        return build_opf(net, topology, options, kernels, rectangular, 4 if condensed else settings.block_size)
 
-    def attempts(self, program: Program, start: str | Result) -> list[auto.Attempt]:
-        def fitted(dc_flows: bool) -> Callable[[], Start]:
-            return lambda: starts.fitted(
-                program, self.workspace.kkt(program.sparsity, self.settings), dc_flows
-            )
+    def attempts(self, program: Program, start: str | Result, method: Method | None) -> list[auto.Attempt]:
+        def fitted(dc_flows: bool) -> Start:
+            return starts.fitted(program, self.workspace.kkt(program.sparsity, self.settings), dc_flows)
 
-        chosen = [] if start == "auto" else [lambda: self._start(program, start)]
-        return auto.plan(self.settings.method, [*chosen, fitted(False), fitted(True)])
+        chosen = [] if start == "auto" else [partial(self._start, program, start)]
+        own = [partial(fitted, dc_flows) for dc_flows in (False, True)]
+        return auto.plan(method, [*chosen, *own], warm=isinstance(start, Result))
 
     def _start(self, program: Program, start: str | Result) -> Start:
         if isinstance(start, Result):
@@ -141,5 +142,6 @@ def make_result(program: Program, outcome: Outcome, monitor: Monitor, objective_
         tol=monitor.tol,
         penalty=solution.penalty(),
         _readings=solution.readings,
+        _states={state: solution.network(state) for state in solution.binding_states()},
         _memory=remember(solution) if np.isfinite(solution.multipliers.sum() + solution.objective) else None,
     )

@@ -25,6 +25,7 @@ QUANTITIES = {
     "vm": Quantity("bus", "p.u.", "voltage", ("vmin", "vmax"), column="vm"),
     "bs": Quantity("bus", "MVAr", "control", ("bs_min", "bs_max"), column="bs"),
     "shed": Quantity("bus", "MW", "control", ("shed_min", "shed_max"), column="shed"),
+    "load": Quantity("bus", "MW", "load", ("", "pd")),  # only in a diagnosis: load that cannot be served
     "pg": Quantity("gen", "MW", "active", ("pmin", "pmax"), column="pg"),
     "qg": Quantity("gen", "MVAr", "reactive", ("qmin", "qmax"), column="qg"),
     "capability_upper": Quantity("gen", "MVAr", "reactive", ("", "capability_max")),
@@ -83,6 +84,8 @@ class Limit:
         while digits < 6 and self.amount > 0 and round(self.value, digits) == round(self.bound, digits):
             digits += 1
         after = "" if self.contingency is None else f" after contingency {self.contingency}"
+        if self.quantity == "load":
+            return f"bus {self.index}{after}: {self.value:.{digits}f} {self.unit} of load cannot be served"
         value = f"{self.value:.{digits}f} {self.unit}".rstrip() + _DETAIL.get(self.quantity, "")
         return f"{self.element} {self.index}{after}: {value}, {self.side} limit {self.bound:.{digits}f}"
 

@@ -46,7 +46,8 @@ class Security:
     contingencies: list[tuple[tuple[str, int], ...]]  # each a tuple of outages
     enforced: list[int]  # those that were in the model; a screening found the others harmless
     islanding: list[int]  # those that split the grid, which are not secured
-    insecure: list[int]  # those that no dispatch survives within the limits
+    unsurvivable: list[int]  # those that no dispatch was found to survive, along with the others
+    violated: list[int]  # those that are survived only beyond soft limits
     states: dict[int, Network]  # after each contingency that binds or is violated
     cost: float  # how much worse the objective is than without contingencies
 
@@ -70,6 +71,7 @@ class Result:
     diagnosis: Diagnosis | None = None
     security: Security | None = None
     _readings: dict[str, Reading] = field(default_factory=dict)
+    _states: dict[int, Network] = field(default_factory=dict)  # on their way to `security`
     _memory: Any = None  # for a warm start
 
     @property

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -15,7 +15,7 @@ from opfcore.grid import Grid
 from opfcore.layout import LOOSE
 from opfpy.network import Network
 from opfpy.problems.topology import Elements, Topology
-from opfpy.quantities import QUANTITIES
+from opfpy.quantities import BASE, QUANTITIES
 
 OBJECTIVE = -1  # in place of a row
 _SLOTS = 4  # unknowns in a block
@@ -65,6 +65,7 @@ class Builder:
         self.penalised: list[tuple[np.ndarray, float]] = []  # excess variables and their price
         self.groups: dict[str, Group] = {}
         self.blocks = len(topology.buses.row)
+        self.hard_in_base: Collection[str] = ()  # soft families that give way only after a contingency
         self.constant = 0.0
         self.objective_scale = 1.0  # negative to maximise
         self.objective_floor = 1.0
@@ -131,8 +132,9 @@ class Builder:
         """Record which quantity these rows limit, and give them excess variables if it is soft."""
         group = self.groups[name] = Group(elements, rows, is_row=True)
         if self.is_soft(name):
+            gives_way = (elements.contingency != BASE) | (QUANTITIES[name].family not in self.hard_in_base)
             for sign, limit in (1, lower), (-1, upper):
-                limited = np.flatnonzero(np.isfinite(np.broadcast_to(limit, rows.shape)))
+                limited = np.flatnonzero(np.isfinite(limit) & gives_way)
                 excess = self.add_variables(len(limited), 0.0, np.inf, 0.0)
                 self.add_linear(rows[limited], excess, sign)
                 self.penalised.append((excess, self.prices[QUANTITIES[name].family]))

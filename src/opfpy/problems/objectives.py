@@ -11,6 +11,7 @@ from opfpy.problems.builder import OBJECTIVE, Builder, Group
 from opfpy.problems.costs import add_costs
 from opfpy.problems.generators import Outputs
 from opfpy.problems.options import ProblemOptions
+from opfpy.quantities import BASE
 
 PRICE = 10.0
 
@@ -118,7 +119,7 @@ def add_load_dropping(parts: Builder, price: float) -> None:
     """For a diagnosis: each state may drop any load, negative ones too, at this price a p.u."""
     net, buses = parts.net, parts.topology.buses
     size: Floats = np.hypot(net.bus.pd, net.bus.qd)[buses.row] / net.base_mva
-    loaded = np.flatnonzero(size)
+    loaded = np.flatnonzero((size > 0) & ((buses.contingency != BASE) | ("load" not in parts.hard_in_base)))
     shares = parts.add_variables(len(loaded), 0.0, 1.0, 0.0)
     _scale_loads(parts, loaded, shares, -1.0)
     parts.add_linear_cost(shares, price * size[loaded])

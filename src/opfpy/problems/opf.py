@@ -54,6 +54,8 @@ def build_opf(
     parts = Builder(
         net, topology, buses.make_grid(net, topology, rectangular), soft if elastic is None else elastic
     )
+    if elastic is not None and topology.contingencies:  # the base is known to solve, so blame the outages
+        parts.hard_in_base = elastic.keys() - soft.keys()
     vmin, vmax = controls.voltage_limits(net, topology, options)
     buses.add_buses(parts, vmin, vmax, own_multiplier=block_size == 5)
     outputs = generators.add_generators(parts, options)
@@ -71,7 +73,7 @@ def build_opf(
         parts.polynomials.clear()
         parts.constant = parts.price_guess = 0
         objectives.add_load_dropping(parts, elastic["load"])
-        objectives.scale_objective(parts, objectives.PRICE, resolution=1)
+        objectives.scale_objective(parts, objectives.PRICE, resolution=10)
     elif priced:
         objectives.add_generation_cost(parts, outputs)
     elif options.objective in ("losses", "reactive_losses"):

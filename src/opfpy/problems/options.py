@@ -50,6 +50,7 @@ class ProblemOptions:
     corrective: Any = 0.0
     ramp_minutes: float | None = None
     contingency_rating: str = "A"
+    screening: bool | None = None
 
     def __post_init__(self) -> None:
         self._check_objective()
@@ -69,6 +70,8 @@ class ProblemOptions:
         self.soft = _by_name("soft", self.soft, SOFT_FAMILIES, checks.positive)
         self.corrective = _one_or_each("corrective", self.corrective, _distance)
         checks.choice("contingency_rating", self.contingency_rating, RATINGS)
+        if self.screening is not None:
+            self.screening = checks.flag("screening", self.screening)
         if self.ramp_minutes is not None:
             checks.number("ramp_minutes", self.ramp_minutes, least=0)
             if self.corrective:

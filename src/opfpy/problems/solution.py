@@ -16,6 +16,8 @@ from opfpy.problems.program import Program
 from opfpy.problems.topology import ISOLATED, REFERENCE, Elements
 from opfpy.quantities import BASE, QUANTITIES, Reading, per_unit_size
 
+_PRICED = 1e-3  # in the scaled objective, where active power is worth about 10
+
 
 class Solution:
     """A program evaluated afresh at the point that will be returned."""
@@ -43,6 +45,17 @@ class Solution:
             across = self.va[grid.from_bus] - self.va[grid.to_bus]
             excess += [lower - across, across - upper]
         return float(np.max([part.max(initial=0) for part in excess]))
+
+    def binding_states(self) -> list[int]:
+        """The contingencies whose load has a price: they hold the base state back, or pay a penalty."""
+        program = self.program
+        if not program.topology.contingencies:
+            return []
+        balances = self.multipliers[program.sparsity.n :][: 2 * len(self.vm)] * program.objective_scale
+        priced = np.abs(balances).reshape(1 + program.topology.contingencies, -1).max(axis=1) > _PRICED
+        for reading in self.readings.values():
+            priced[reading.contingency[(reading.value > reading.upper + 1e-4) | (reading.value < reading.lower - 1e-4)] - BASE] = True
+        return np.flatnonzero(priced[1:]).tolist()
 
     def penalty(self) -> float:
         """What the violations of soft limits add to the objective."""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Sequence
+from functools import partial
 from typing import NamedTuple
 
 from opfpy.nlp import Start
@@ -15,7 +16,7 @@ from opfpy.solvers.correctors import (
 )
 from opfpy.solvers.interior import PrimalDual
 from opfpy.solvers.method import Method
-from opfpy.solvers.monitor import Monitor, Outcome
+from opfpy.solvers.monitor import Iteration, Monitor, Outcome
 from opfpy.solvers.newton import NewtonSystem
 
 METHODS: dict[str, type[Method]] = {
@@ -33,19 +34,54 @@ METHODS: dict[str, type[Method]] = {
 }
 
 
+# How many iterations of short steps make a stall.
+_WARM_PATIENCE, _PATIENCE, _LONG_PATIENCE = 4, 7, 30
+_SHORT_STEP = 0.1
+_DIVERGED_MULTIPLIER = 1e7  # for each iteration of patience; the objective's gradient is about 10
+
+
 class Attempt(NamedTuple):
     method: Method
     start: Callable[[], Start]
+    patience: int = _LONG_PATIENCE
 
 
-def plan(method: Method | None, starts: Sequence[Callable[[], Start]]) -> list[Attempt]:
-    """A named method runs alone from the first start; None, for "auto", goes on to safer ones."""
-    return [Attempt(method or MultipleCentrality(), starts[0])]
+def plan(method: Method | None, starts: Sequence[Callable[[], Start]], warm: bool = False) -> list[Attempt]:
+    """A named method runs alone from the first start. None, for "auto", gives the fast method each start
+    in turn, then safer methods. `warm` says that the first start is an earlier solution.
+    """
+    if method is not None:
+        return [Attempt(method, starts[0])]
+    fast = [Attempt(MultipleCentrality(), start, _PATIENCE) for start in starts]
+    if warm:
+        fast[0] = fast[0]._replace(patience=_WARM_PATIENCE)
+    cautious = PrimalDual(mu0=10.0, sigma=0.3, safety=0.95, step_rule="A")
+    return [*fast, Attempt(cautious, starts[-1])]
 
 
 def run(system: NewtonSystem, attempts: Iterable[Attempt], monitor: Monitor) -> Outcome:
-    for method, start in attempts:
+    for method, start, patience in attempts:
+        monitor.give_up = partial(stall, patience=patience, tol=monitor.tol)
         outcome = method._run(system, start(), monitor)
         if outcome.is_final:
             break
     return outcome
+
+
+def stall(rows: Sequence[Iteration], patience: int, tol: float) -> str | None:
+    """Why this attempt should end, if it should. The first two signs are those of Simoni §3.3."""
+    if not rows:
+        return None
+    last, recent = rows[-1], rows[-patience:]
+    if last.violation > tol:
+        if last.largest_multiplier > _DIVERGED_MULTIPLIER * patience and last.primal_step < _SHORT_STEP:
+            return f"the multipliers diverge while the limits are missed by {last.violation:.1e}"
+        short = len(rows) > patience and all(row.primal_step < _SHORT_STEP for row in recent)
+        if short and last.violation > 0.8 * recent[0].violation:
+            return f"the steps stay short while the limits are missed by {last.violation:.1e}"
+    window = 6 * patience
+    if len(rows) > window and len(rows) % patience == 0:
+        errors = [max(row.violation, row.dual_residual, row.gap) for row in rows]
+        if min(errors[-window:]) > 0.5 * min(errors[:-window]):
+            return f"no progress in {window} iterations"
+    return None

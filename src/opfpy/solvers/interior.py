@@ -77,7 +77,7 @@ class PrimalDual(Method):
             if outcome := monitor.check(system, point, errors, state.mu, primal, dual):
                 return outcome
             state.gap = errors.complementarity
-            state.least_mu = 0.1 * monitor.tol * max(abs(point.f), system.problem.objective_floor) / pairs
+            state.least_mu = 0.1 * monitor.tol * system.gap_scale(point) / pairs
             state.safety = self.safety or min(max(0.995, 1 - state.gap / pairs), 1 - 1e-10)
             system.factor(point, point.z, point.s)
             if system.shift:

@@ -48,12 +48,13 @@ class Outcome:
 
 
 _STOPPED = "stopped by the callback"
+_LONGEST_ATTEMPT = 500  # where the user sets no limit on all attempts together
 _HEADER = " iter        objective  violation  dual res.        gap         mu  step p/d      shift"
 
 
 class Monitor:
     def __init__(
-        self, tol: float, max_iter: int, time_limit: float | None = None,
+        self, tol: float, max_iter: int | None, time_limit: float | None = None,
         callback: Callable[[Iteration], Any] | None = None, verbose: bool = False,
     ) -> None:  # fmt: skip
         self.tol, self.max_iter, self.callback, self.verbose = tol, max_iter, callback, verbose
@@ -111,8 +112,10 @@ class Monitor:
             return self.stop("failed", _STOPPED, point)
         if now >= self.deadline:
             return self.stop("time_limit", f"out of time after {len(self.history)} iterations", point)
-        if len(self.history) >= self.max_iter:
+        if self.max_iter is not None and len(self.history) >= self.max_iter:
             return self.stop("iteration_limit", f"not converged in {len(self.history)} iterations", point)
+        if self.max_iter is None and len(self.history) - self.first >= _LONGEST_ATTEMPT:
+            return self.stop("failed", f"not converged in {_LONGEST_ATTEMPT} iterations", point)
         if errors.worst == math.inf:
             return self.stop("failed", "the iterates diverged", point)
         if self.give_up and (reason := self.give_up(self.history[self.first :])):

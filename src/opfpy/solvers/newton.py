@@ -14,6 +14,7 @@ from opfcore.kkt import KKTSystem
 from opfpy.nlp import Problem
 
 _FIRST_SHIFT, _LARGEST_SHIFT, _DUAL_SHIFT = 1e-4, 1e14, 1e-8
+_LEAST_PER_PAIR = 1e-4  # an objective near zero must not ask for products s z that rounding swamps
 _TILT = 0.015
 _LARGEST_DUAL_SCALE = 1e3  # so that multipliers that diverge cannot hide a dual residual
 
@@ -102,6 +103,10 @@ class NewtonSystem:
     def new_step(self) -> Step:
         return Step(np.zeros(self.n + self.m), *np.zeros((3, self.count)))
 
+    def gap_scale(self, point: Point) -> float:
+        """What Σ s z is measured against."""
+        return max(abs(point.f), self.problem.objective_floor, _LEAST_PER_PAIR * self.count)
+
     def margins(self, point: Point) -> Floats:
         """How far inside each limit the point is."""
         return self.bounds.sign * (point.values[self.bounds.unknown] - self.bounds.limit)
@@ -134,7 +139,7 @@ class NewtonSystem:
         return Errors(
             violation=violation if math.isfinite(point.f) else math.nan,
             dual_residual=dual / min(max(1.0, largest), _LARGEST_DUAL_SCALE),
-            gap=gap / max(abs(point.f), self.problem.objective_floor),
+            gap=gap / self.gap_scale(point),
             nu2=dual / (1 + size + multiplier_size),
             nu3=gap / (1 + size),
             complementarity=gap,

@@ -28,7 +28,7 @@ class Settings:
     tol: float = 1e-6
     linear_solver: str = "block"
     kernels: str = "compiled"
-    max_iter: int = 1000
+    max_iter: int | None = None
     time_limit: float | None = None
     threads: int | None = None
     callback: Callable[[Iteration], Any] | None = None
@@ -39,7 +39,8 @@ class Settings:
             name = checks.choice("method", self.method, ("auto", *METHODS))
             self.method = None if name == "auto" else METHODS[name]()
         self.tol = checks.positive("tol", self.tol)
-        self.max_iter = checks.whole("max_iter", self.max_iter, least=0)
+        if self.max_iter is not None:
+            self.max_iter = checks.whole("max_iter", self.max_iter, least=0)
         checks.choice("kernels", self.kernels, KERNELS)
         if checks.choice("linear_solver", self.linear_solver, LINEAR_SOLVERS) == "ldl":
             try:

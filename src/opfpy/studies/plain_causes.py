@@ -1,0 +1,50 @@
+"""Reasons for infeasibility that need no solve, and are proofs."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from opfpy.network import Network
+from opfpy.problems.options import ProblemOptions
+from opfpy.problems.program import Program
+from opfpy.problems.topology import Topology
+
+
+def stranded_buses(net: Network, topology: Topology, options: ProblemOptions) -> np.ndarray:
+    """The rows of buses with no source, whose load may not be shed."""
+    dead = topology.dead
+    loaded = (net.bus.pd[dead] != 0) | (net.bus.qd[dead] != 0)
+    if options.sheds:
+        loaded &= ~(options.chosen_buses(net)[dead] & (net.bus.pd[dead] > 0))
+    return dead[loaded]
+
+
+def plain_cause(program: Program, options: ProblemOptions) -> str | None:
+    net = program.net
+    if len(stranded := stranded_buses(net, program.topology, options)):
+        named = ", ".join(map(str, net.bus.id[stranded[:10]])) + (" and others" if len(stranded) > 10 else "")
+        return (
+            f"An island has load but no generation: {net.bus.pd[stranded].sum():,.1f} MW at "
+            f"{'bus' if len(stranded) == 1 else 'buses'} {named}."
+        )
+    if options.sheds or options.objective == "loadability" or program.topology.contingencies:
+        return None
+    return _short_of_capacity(program)
+
+
+def _short_of_capacity(program: Program) -> str | None:
+    net, topology = program.net, program.topology
+    load = np.bincount(topology.island, net.bus.pd[topology.buses.row])
+    most = program.upper[program.groups["pg"].index] * net.base_mva
+    capacity = np.bincount(topology.island[topology.gen_bus], most, len(load))
+    for island in np.flatnonzero(load > capacity + 1e-6 * net.base_mva):
+        inside = topology.island == island
+        branches, buses = topology.branches.row[inside[topology.from_bus]], topology.buses.row[inside]
+        # A DC line or a negative resistance could make up the difference; then only a solve can tell.
+        if inside[topology.dcline_from].any() or inside[topology.dcline_to].any() or (net.bus.gs[buses] < 0).any():
+            continue
+        if any((net.branch[name][branches] < 0).any() for name in ("r", "g") if name in net.branch):
+            continue
+        where = f" in the island of bus {net.bus.id[buses[0]]}" if len(load) > 1 else ""
+        return f"The load{where}, {load[island]:,.1f} MW, is above the {capacity[island]:,.1f} MW that the generators can give."
+    return None

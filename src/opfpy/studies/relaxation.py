@@ -1,0 +1,55 @@
+"""A network with the limits of a diagnosis widened."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from opfpy.network import Network, bus_rows
+from opfpy.problems.options import ProblemOptions
+from opfpy.quantities import Limit, per_unit_size
+
+# A limit goes this share of the violation, and this many p.u., past it: a single feasible point is hard to find.
+_SHARE, _MARGIN = 0.02, 1e-3
+
+
+def relax(net: Network, options: ProblemOptions, violations: Iterable[Limit], served: np.ndarray) -> Network:
+    """`served` is the share of each bus's load to keep."""
+    relaxed = net.copy()
+    served = np.where(served < 1, (served * (1 - _MARGIN)).clip(0), 1)
+    relaxed.bus.pd *= served
+    relaxed.bus.qd *= served
+    for limit in sorted(violations, key=lambda limit: limit.amount):
+        margin = _SHARE * limit.amount + _MARGIN * per_unit_size(limit.quantity, net.base_mva)
+        _widen(relaxed, net, options, limit, limit.value + (margin if limit.side == "upper" else -margin))
+    return relaxed
+
+
+def _widen(relaxed: Network, net: Network, options: ProblemOptions, limit: Limit, wanted: float) -> None:
+    row = int(bus_rows(net, [limit.index])[0]) if limit.element == "bus" else limit.index
+    column = limit.limit
+    if limit.quantity in ("load", "constraint"):  # the latter is the user's, and not in the network
+        return
+    if limit.quantity == "reserve_zone":
+        relaxed.extra["reserves"]["req"][row] = max(wanted, 0)
+    elif limit.quantity == "interface":
+        limits = relaxed.extra["if"]["lims"]
+        limits[limits[:, 0] == limit.index, 2 if limit.side == "upper" else 1] = wanted
+    elif limit.quantity.startswith("capability"):
+        for name in f"qc1{column[-3:]}", f"qc2{column[-3:]}":
+            relaxed.gen[name][row] = net.gen[name][row] + wanted - limit.bound
+    else:
+        if limit.element == "branch" and column == "rate_a" and limit.contingency is not None:
+            column = f"rate_{options.contingency_rating.lower()}"
+        values = getattr(relaxed, limit.element)["pmax" if column == "headroom" else column]
+        values[row] = max(values[row], wanted) if limit.side == "upper" else min(values[row], wanted)
+        _move_setpoint(relaxed, options, limit, wanted)
+
+
+def _move_setpoint(relaxed: Network, options: ProblemOptions, limit: Limit, wanted: float) -> None:
+    """Where an option ties a control to its present value, that value is the limit in the way."""
+    if limit.quantity == "vm" and "vg" in options.max_move:
+        relaxed.gen.vg[relaxed.gen.bus == limit.index] = wanted
+    elif limit.quantity in options.max_move or (limit.quantity == "pg" and not options.redispatch):
+        relaxed.gen[limit.quantity][limit.index] = wanted

@@ -1,0 +1,119 @@
+"""The security-constrained OPF: solve, screen every contingency, add the worst, until all are secure."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from opfpy.engine import Engine
+from opfpy.network import Network
+from opfpy.problems.options import ProblemOptions
+from opfpy.problems.topology import Contingency
+from opfpy.result import Result, Security
+from opfpy.studies.contingencies import describe, parse_contingencies, splits_grid
+from opfpy.studies.diagnosis import solve_or_diagnose
+from opfpy.studies.screening import screen
+
+_SHORT_LIST = 10  # this many are enforced without screening, and added in the first round
+
+
+def solve_secure(engine: Engine, net: Network, options: ProblemOptions, start: str | Result) -> Result:
+    return _Study(engine, net, options).run(start)
+
+
+class _Study:
+    """Contingencies go by their position in the user's list. A program numbers those that it holds afresh."""
+
+    def __init__(self, engine: Engine, net: Network, options: ProblemOptions) -> None:
+        self.engine, self.net, self.options = engine, net, options
+        self.listed: list[Contingency] = parse_contingencies(net, options.contingencies)
+        splits = splits_grid(net, self.listed, "dcline" not in options.ignore)
+        self.islanding, self.waiting = np.flatnonzero(splits).tolist(), np.flatnonzero(~splits).tolist()
+        self.enforced: list[int] = []
+        self.unsurvivable: list[int] = []
+
+    def run(self, start: str | Result) -> Result:
+        base = result = solve_or_diagnose(self.engine, self.net, self.options, start)
+        if isinstance(start, Result) and start.security:
+            known = {start.security.contingencies[k] for k in start.security.enforced}
+            added = [k for k in self.waiting if self.listed[k] in known]
+        else:
+            start, added = "auto", []
+        refusals: list[tuple[Result, list[int]]] = []
+        while result.success and (added := added or self._next(result)):
+            self.waiting = sorted(set(self.waiting) - set(added))
+            trying, added = self.enforced + added, []
+            while (attempt := self._solve(trying, start)).diagnosis and (blamed := self._blamed(attempt, trying)):
+                refusals.append((attempt, trying))
+                self.unsurvivable += blamed
+                trying = [k for k in trying if k not in blamed]
+            result, self.enforced = attempt, trying
+        if result.success and refusals and not self.options.soft:
+            everything = sorted(self.enforced + self.unsurvivable)
+            refusal, held = refusals[0]
+            if sorted(held) != everything:
+                refusal, held = self._solve(everything, "auto"), everything
+            result, self.enforced = refusal, held
+            self.unsurvivable *= not result.success
+        return self._report(result, base)
+
+    def _solve(self, chosen: list[int], start: str | Result) -> Result:
+        self.engine.monitor.say(f"enforcing {len(chosen)} of {len(self.listed)} contingencies")
+        return solve_or_diagnose(self.engine, self.net, self.options, start, [self.listed[k] for k in chosen])
+
+    def _next(self, result: Result) -> list[int]:
+        """The contingencies to enforce next: the worst of those that this dispatch does not survive."""
+        options, waiting, settings = self.options, self.waiting, self.engine.settings
+        screens = len(self.listed) > _SHORT_LIST if options.screening is None else options.screening
+        if not screens or not waiting:
+            return waiting
+        ranked = screen(
+            result,
+            [self.listed[k] for k in waiting],
+            rating=options.contingency_rating,
+            flow_limit=options.flow_limit,
+            threads=settings.threads,
+            tol=settings.tol,
+            ignore=options.ignore,
+        )
+        insecure = [waiting[outcome.position] for outcome in ranked if outcome.status != "secure"]
+        self.engine.monitor.say(f"screened {len(waiting)} contingencies: {len(insecure)} are not secure")
+        return insecure[: max(_SHORT_LIST, 2 * (len(self.enforced) + len(self.unsurvivable)))]
+
+    @staticmethod
+    def _blamed(result: Result, held: list[int]) -> list[int]:
+        violations = result.diagnosis.violations if result.diagnosis else []
+        return sorted({held[limit.contingency] for limit in violations if limit.contingency is not None})
+
+    def _report(self, result: Result, base: Result) -> Result:
+        held = self.enforced
+        states = {held[state]: network for state, network in result._states.items()}
+        position = np.array([*held, -1])  # the base's number, -1, stays
+        readings = {name: replace(each, contingency=position[each.contingency]) for name, each in result._readings.items()}
+        result = replace(result, _readings=readings, _states={})
+        if result.diagnosis:
+            violations = [
+                limit if limit.contingency is None else replace(limit, contingency=held[limit.contingency])
+                for limit in result.diagnosis.violations
+            ]
+            indicators = result.diagnosis.indicators
+            indicators = indicators.with_columns(contingency=position[indicators.contingency.astype(int)])
+            result.diagnosis = replace(result.diagnosis, violations=violations, indicators=indicators)
+        violated = {limit.contingency for limit in result.violations if limit.contingency is not None}
+        cost = (result.objective - base.objective) * (-1 if self.options.objective == "loadability" else 1)
+        result.security = Security(
+            self.listed, sorted(held), self.islanding, sorted(self.unsurvivable),
+            sorted(violated) if result.success else [], dict(sorted(states.items())), cost,
+        )  # fmt: skip
+        if result.diagnosis and self.unsurvivable:
+            result.message = "no secure dispatch was found (a local finding, not a proof)"
+        elif not base.success:
+            result.message = f"even without contingencies: {result.message}"
+        result.message += self._naming(self.unsurvivable, "no dispatch was found to survive the loss of")
+        result.message += self._naming(self.islanding, "not secured, because it splits the grid, is the loss of")
+        return result
+
+    def _naming(self, positions: list[int], text: str) -> str:
+        more = f" and {len(positions) - 5} more" * (len(positions) > 5)
+        return f"; {text} {', '.join(describe(self.listed[k]) for k in sorted(positions)[:5])}{more}" * bool(positions)
