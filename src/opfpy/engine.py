@@ -90,7 +90,9 @@ class Engine:
         # For the block solver, a bus's fifth unknown is the first pivot: the same as condensing its row.
         condensed = (settings.kernels, settings.linear_solver) == ("compiled", "block")
         rectangular = settings.coordinates == "rectangular"
-        return build_opf(net, topology, options, kernels, rectangular, 4 if condensed else settings.block_size)
+        return build_opf(
+            net, topology, options, kernels, rectangular, 4 if condensed else settings.block_size
+        )
 
     def attempts(self, program: Program, start: str | Result, method: Method | None) -> list[auto.Attempt]:
         def fitted(dc_flows: bool) -> Start:

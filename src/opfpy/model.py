@@ -12,6 +12,7 @@ from opfpy.problems.options import ProblemOptions
 from opfpy.result import Result
 from opfpy.solvers.settings import split_options
 from opfpy.studies.diagnosis import solve_or_diagnose
+from opfpy.studies.security import solve_secure
 
 
 def solve(source: Any, **options: Any) -> Result:
@@ -42,7 +43,8 @@ def solve_in(workspace: Workspace, source: Any, given: dict[str, Any]) -> Result
     options, settings = split_options(given, ProblemOptions, OPFSettings)
     net = apply_options(as_network(source), options)
     engine = Engine(settings, workspace)
-    result = solve_or_diagnose(engine, net, options, settings.start)
+    study = solve_or_diagnose if options.contingencies is None else solve_secure
+    result = study(engine, net, options, settings.start)
     result.history = engine.monitor.table()
     result.iterations, result.seconds = len(result.history), time.perf_counter() - engine.monitor.began
     return result

@@ -117,6 +117,9 @@ _SECURITY = {
     "corrective": _number("how far a generator may move after an outage, as a share of its PMAX", "SHARE"),
     "ramp_minutes": _number("or as far as its RAMP_AGC takes it in this time", "MINUTES"),
     "contingency_rating": _name("the branch rating after an outage", RATINGS),
+    "screening": _switch(
+        "enforce only the contingencies that a screening finds insecure (default: above 10)"
+    ),
 }
 _SOLVER = {
     "method": _name("the method", ("auto", *METHODS)),

@@ -54,7 +54,12 @@ class Solution:
         balances = self.multipliers[program.sparsity.n :][: 2 * len(self.vm)] * program.objective_scale
         priced = np.abs(balances).reshape(1 + program.topology.contingencies, -1).max(axis=1) > _PRICED
         for reading in self.readings.values():
-            priced[reading.contingency[(reading.value > reading.upper + 1e-4) | (reading.value < reading.lower - 1e-4)] - BASE] = True
+            priced[
+                reading.contingency[
+                    (reading.value > reading.upper + 1e-4) | (reading.value < reading.lower - 1e-4)
+                ]
+                - BASE
+            ] = True
         return np.flatnonzero(priced[1:]).tolist()
 
     def penalty(self) -> float:

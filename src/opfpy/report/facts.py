@@ -121,7 +121,7 @@ def security_facts(result: Result, most: int) -> list[Fact]:
     found = [("contingencies", f"{len(security.contingencies):,}, {len(security.enforced):,} in the model")]
     if math.isfinite(security.cost):
         found.append(("cost of security", f"{number(security.cost, 4)} {unit(result)}".rstrip()))
-    for label, positions in ("not survivable", security.insecure), ("split the grid", security.islanding):
+    for label, positions in ("not survivable", security.unsurvivable), ("split the grid", security.islanding):
         if positions:
             found.append((label, f"{len(positions):,}, not secured: {_some(security, positions, most)}"))
     return found

@@ -58,13 +58,21 @@ def solve_or_diagnose(
     outcome = engine.optimise(program, attempts[:first])
     if not outcome.is_final and attempts[first:]:
         attempts = attempts[first:]
-        if min((row.violation for row in engine.monitor.history[engine.monitor.first :]), default=1) > _NEARLY_FEASIBLE:
+        if (
+            min((row.violation for row in engine.monitor.history[engine.monitor.first :]), default=1)
+            > _NEARLY_FEASIBLE
+        ):
             elastic, found = _solve_elastic(engine, net, topology, options)
             if found.status == "optimal":
-                result = _explain(engine, (elastic, found), options, None, _indicators(program, outcome.point))
+                result = _explain(
+                    engine, (elastic, found), options, None, _indicators(program, outcome.point)
+                )
                 if result.diagnosis:
                     return result
-                attempts = [attempts[0]._replace(start=partial(starts.present, program, result.network)), *attempts]
+                attempts = [
+                    attempts[0]._replace(start=partial(starts.present, program, result.network)),
+                    *attempts,
+                ]
             elif found.is_final:
                 return _result(engine, program, replace(found, point=outcome.point), options)
         outcome = engine.optimise(program, attempts)
@@ -74,13 +82,19 @@ def solve_or_diagnose(
 def _result(engine: Engine, program: Program, outcome: Outcome, options: ProblemOptions) -> Result:
     result = make_result(program, outcome, engine.monitor, options.objective)
     if len(dead := program.topology.dead):
-        result.message += f"; {len(dead)} buses, such as bus {program.net.bus.id[dead[0]]}, have no source and are left out"
+        result.message += (
+            f"; {len(dead)} buses, such as bus {program.net.bus.id[dead[0]]}, have no source and are left out"
+        )
     return result
 
 
-def _solve_elastic(engine: Engine, net: Network, topology: Topology, options: ProblemOptions) -> tuple[Program, Outcome]:
+def _solve_elastic(
+    engine: Engine, net: Network, topology: Topology, options: ProblemOptions
+) -> tuple[Program, Outcome]:
     engine.monitor.say("looking for the least violation, with elastic limits")
-    prices = {family: price * (_ALREADY_SOFT if family in options.soft else 1) for family, price in _PRICES.items()}
+    prices = {
+        family: price * (_ALREADY_SOFT if family in options.soft else 1) for family, price in _PRICES.items()
+    }
     program = engine.program(net, topology, options, prices)
     return program, engine.optimise(program, engine.attempts(program, "auto", method=None))
 
@@ -96,28 +110,47 @@ def _explain(
     found = [limit for limit in result.violations if QUANTITIES[limit.quantity].family not in options.soft]
     dropped, served = _dropped_load(program, outcome.point, options, tol)
     violations = dropped + found if outcome.status == "optimal" else dropped
-    if not cause and not any(limit.amount > _CLEAR * tol * per_unit_size(limit.quantity, net.base_mva) for limit in violations):
+    if not cause and not any(
+        limit.amount > _CLEAR * tol * per_unit_size(limit.quantity, net.base_mva) for limit in violations
+    ):
         return result
     relaxed = relax(net, options, violations, served)
-    diagnosis = Diagnosis(cause or _LOCAL, violations, relaxed, bool(cause), indicators or _indicators(program, None))
+    diagnosis = Diagnosis(
+        cause or _LOCAL, violations, relaxed, bool(cause), indicators or _indicators(program, None)
+    )
     worst = f" Worst: {violations[0]}." if violations else ""
     message = cause or f"no feasible point was found (a local finding, not a proof).{worst}"
-    return replace(result, status="infeasible", message=message, objective=np.nan, penalty=0.0, diagnosis=diagnosis, _memory=None)
+    return replace(
+        result,
+        status="infeasible",
+        message=message,
+        objective=np.nan,
+        penalty=0.0,
+        diagnosis=diagnosis,
+        _memory=None,
+    )
 
 
-def _dropped_load(program: Program, point: Point, options: ProblemOptions, tol: float) -> tuple[list[Limit], np.ndarray]:
+def _dropped_load(
+    program: Program, point: Point, options: ProblemOptions, tol: float
+) -> tuple[list[Limit], np.ndarray]:
     """The load that cannot be served, largest first, and the share left at each bus in every state."""
     net, group = program.net, program.groups["dropped"]
     stranded = stranded_buses(net, program.topology, options)
     rows = np.append(stranded, group.elements.row)
     states = np.append(np.full(len(stranded), BASE), group.elements.contingency)
-    shares, size = np.append(np.ones(len(stranded)), point.x[group.index]), np.hypot(net.bus.pd, net.bus.qd)[rows]
+    shares, size = (
+        np.append(np.ones(len(stranded)), point.x[group.index]),
+        np.hypot(net.bus.pd, net.bus.qd)[rows],
+    )
     limits, served = [], np.ones(len(net.bus))
     for k in np.flatnonzero((shares * size > tol * net.base_mva) | (shares == 1)):
         row, state = rows[k], None if states[k] == BASE else int(states[k])
         unit, load = ("MW", net.bus.pd[row]) if net.bus.pd[row] else ("MVAr", net.bus.qd[row])
         value = float(abs(shares[k] * load))
-        limits.append(Limit("bus", int(net.bus.id[row]), "load", "pd", "upper", 0.0, value, unit, contingency=state))
+        limits.append(
+            Limit("bus", int(net.bus.id[row]), "load", "pd", "upper", 0.0, value, unit, contingency=state)
+        )
         served[row] = min(served[row], 1 - shares[k])
     return sorted(limits, key=lambda limit: -limit.amount), served
 
@@ -138,6 +171,19 @@ def _indicators(program: Program, point: Point | None) -> Table:
         for k in np.argsort(indicator)[:_INDICATORS]:
             row, state = (int(column[position[bounds.unknown[pairs[k]]]]) for column in group.elements)
             index = int(program.net.bus.id[row]) if quantity.element == "bus" else row
-            rows.append((quantity.element, index, quantity.limits[int(bounds.sign[pairs[k]] < 0)], state, indicator[k]))
+            rows.append(
+                (
+                    quantity.element,
+                    index,
+                    quantity.limits[int(bounds.sign[pairs[k]] < 0)],
+                    state,
+                    indicator[k],
+                )
+            )
     rows = sorted(rows, key=lambda row: row[-1])[:_INDICATORS]
-    return Table({name: [row[k] for row in rows] for k, name in enumerate(("element", "index", "limit", "contingency", "indicator"))})
+    return Table(
+        {
+            name: [row[k] for row in rows]
+            for k, name in enumerate(("element", "index", "limit", "contingency", "indicator"))
+        }
+    )

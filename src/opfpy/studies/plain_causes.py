@@ -41,7 +41,11 @@ def _short_of_capacity(program: Program) -> str | None:
         inside = topology.island == island
         branches, buses = topology.branches.row[inside[topology.from_bus]], topology.buses.row[inside]
         # A DC line or a negative resistance could make up the difference; then only a solve can tell.
-        if inside[topology.dcline_from].any() or inside[topology.dcline_to].any() or (net.bus.gs[buses] < 0).any():
+        if (
+            inside[topology.dcline_from].any()
+            or inside[topology.dcline_to].any()
+            or (net.bus.gs[buses] < 0).any()
+        ):
             continue
         if any((net.branch[name][branches] < 0).any() for name in ("r", "g") if name in net.branch):
             continue

@@ -44,7 +44,9 @@ class _Study:
         while result.success and (added := added or self._next(result)):
             self.waiting = sorted(set(self.waiting) - set(added))
             trying, added = self.enforced + added, []
-            while (attempt := self._solve(trying, start)).diagnosis and (blamed := self._blamed(attempt, trying)):
+            while (attempt := self._solve(trying, start)).diagnosis and (
+                blamed := self._blamed(attempt, trying)
+            ):
                 refusals.append((attempt, trying))
                 self.unsurvivable += blamed
                 trying = [k for k in trying if k not in blamed]
@@ -90,7 +92,10 @@ class _Study:
         held = self.enforced
         states = {held[state]: network for state, network in result._states.items()}
         position = np.array([*held, -1])  # the base's number, -1, stays
-        readings = {name: replace(each, contingency=position[each.contingency]) for name, each in result._readings.items()}
+        readings = {
+            name: replace(each, contingency=position[each.contingency])
+            for name, each in result._readings.items()
+        }
         result = replace(result, _readings=readings, _states={})
         if result.diagnosis:
             violations = [
@@ -111,9 +116,13 @@ class _Study:
         elif not base.success:
             result.message = f"even without contingencies: {result.message}"
         result.message += self._naming(self.unsurvivable, "no dispatch was found to survive the loss of")
-        result.message += self._naming(self.islanding, "not secured, because it splits the grid, is the loss of")
+        result.message += self._naming(
+            self.islanding, "not secured, because it splits the grid, is the loss of"
+        )
         return result
 
     def _naming(self, positions: list[int], text: str) -> str:
         more = f" and {len(positions) - 5} more" * (len(positions) > 5)
-        return f"; {text} {', '.join(describe(self.listed[k]) for k in sorted(positions)[:5])}{more}" * bool(positions)
+        return f"; {text} {', '.join(describe(self.listed[k]) for k in sorted(positions)[:5])}{more}" * bool(
+            positions
+        )
