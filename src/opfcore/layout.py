@@ -30,6 +30,7 @@ class Sparsity:
     hessian_column: Indices
     block: Indices
     block_size: int = 4
+    dual_floor: float = 0.0  # least |diagonal| of a row: if rows are dependent, rounding must not sign a pivot
 
     def matches(self, other: "Sparsity") -> bool:
         return self is other or all(
@@ -74,5 +75,5 @@ def lay_out(sparsity: Sparsity) -> Layout:
     has_variable = np.zeros(len(filled) + 1, dtype=bool)
     has_variable[block[:n]] = True
     has_variable[LOOSE] = False
-    ceiling = np.where(has_variable[block[n:]], 0.0, -PIVOT_FLOOR)
+    ceiling = np.where(has_variable[block[n:]], -sparsity.dual_floor, -PIVOT_FLOOR)
     return Layout(slot, len(loose), len(filled), as_indices(np.flatnonzero(~used)), ceiling, is_dual)

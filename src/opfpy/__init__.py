@@ -7,6 +7,7 @@ from opfpy.batch.scenario import Scenario
 from opfpy.errors import CaseError
 from opfpy.flow import power_flow
 from opfpy.loading import load
+from opfpy.minimization import NLP, NLPResult, check_derivatives, minimize
 from opfpy.model import Model, solve
 from opfpy.network import Network
 from opfpy.problems.terms import Constraint, CostTerm
@@ -17,16 +18,20 @@ from opfpy.studies.screening import screen
 __version__ = "0.1.0"
 
 __all__ = [
+    "NLP",
     "CaseError",
     "Constraint",
     "CostTerm",
     "Model",
+    "NLPResult",
     "Network",
     "Result",
     "Scenario",
+    "check_derivatives",
     "load",
     "load_result",
     "methods",
+    "minimize",
     "power_flow",
     "read_profiles",
     "screen",

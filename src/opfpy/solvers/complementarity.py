@@ -68,7 +68,7 @@ class _Complementarity(Method):
             if outcome := monitor.check(system, point, search.errors, mu, length, length):
                 return outcome
             if merits:
-                least = 0.1 * monitor.tol * max(abs(point.f), system.problem.objective_floor) / pairs
+                least = 0.1 * monitor.tol * system.gap_scale(point) / pairs
                 mu = self._next_mu(mu, search.errors.complementarity / pairs, least)
             search.begin(mu if self._smooths_values else 0.0, self.line_search == "monotone")
             if min(merits[-_PATIENCE:]) > _PROGRESS * min(merits[:-_PATIENCE], default=math.inf):

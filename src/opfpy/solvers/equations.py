@@ -20,18 +20,17 @@ class Equations:
 
     def __init__(self, system: NewtonSystem, fischer: bool) -> None:
         self.system, self._fischer, self._ncp = system, fischer, system.kkt.kernels.ncp
-        self._balance = np.full(system.count, _BALANCE)
+        self._balance = _BALANCE / np.sqrt(system.problem.spread[system.bounds.unknown].clip(1))
         self._weight = np.append(np.full(system.n, _DUAL_WEIGHT), np.ones(system.m))
         self._by_s, self._by_z = np.zeros((2, system.count))
 
     def linearise(self, point: Point) -> Errors:
         """Nothing keeps z positive or s at its margin here, so the errors count both."""
         errors = self.system.linearise(point)
+        hidden_gap = float(np.abs(self.system.slack_residual) @ np.abs(point.z))
         return errors._replace(
             dual_residual=max(errors.dual_residual, -float(point.z.min(initial=0))),
-            gap=errors.gap
-            + float(np.abs(self.system.slack_residual) @ np.abs(point.z))
-            / max(abs(point.f), self.system.problem.objective_floor),
+            gap=errors.gap + hidden_gap / self.system.gap_scale(point),
         )
 
     def merit(self, point: Point, mu: float, pull: Floats | None = None) -> float:
