@@ -5,16 +5,20 @@ from __future__ import annotations
 import math
 import time
 from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from opfcore.arrays import Floats, Mask
 from opfcore.backends import Kernels
+from opfcore.bounds import FIXED
 from opfpy import checks
 from opfpy.errors import CaseError
 from opfpy.loading import as_network
 from opfpy.network import Network
+from opfpy.nlp import Start
 from opfpy.problems import starts
 from opfpy.problems.opf import apply_options
 from opfpy.problems.options import ProblemOptions
@@ -36,7 +40,7 @@ def power_flow(
     *,
     q_limits: bool = False,
     tol: float = 1e-8,
-    max_iter: int = 200,
+    max_iter: int | None = None,
     start: str | Result = "auto",
     load_scale: float = 1.0,
     flow_limit: str | None = "S",
@@ -103,10 +107,8 @@ class PowerFlow:
 
         for x in self._starts(start):
             schedule = self.schedule.copy()
-            converged = self.iterate(
-                x, schedule, switchable, lambda: monitor.max_iter - len(monitor.history), record
-            )
-            if converged or len(monitor.history) >= monitor.max_iter:
+            converged = self.iterate(x, schedule, switchable, partial(_steps_left, monitor), record)
+            if converged or not _steps_left(monitor):
                 break
         return x, schedule, converged
 
@@ -122,7 +124,7 @@ class PowerFlow:
                 schedule.injections(),
                 schedule.held,
                 self.tol,
-                min(steps_left(), _STEPS_AN_ATTEMPT),
+                steps_left(),
                 record,
             ):
                 if switchable is None or not schedule.release_voltages(
@@ -133,21 +135,39 @@ class PowerFlow:
 
     def _starts(self, start: str | Result) -> Iterator[Floats]:
         program, slack_angles = self.program, 2 * np.flatnonzero(self.schedule.is_slack)
+        case, flat = partial(starts.present, program), partial(starts.flat, program)
+        # Angles that are all alike were never solved, and from there Newton may find a collapsed solution.
+        plan: list[Callable[[], Start]] = (
+            [case, self._fitted] if np.ptp(program.present[::2]) else [self._fitted, case]
+        )
         if isinstance(start, Result):
             starts.check_same_grid(start.network, self.net)
-            plan = [lambda: starts.present(program, start.network), lambda: starts.present(program)]
-        else:
-            plan = [lambda: starts.flat(program) if start == "flat" else starts.present(program)]
-        if start not in ("case", "flat"):
-            plan += [
-                lambda: starts.fitted(program, self.newton.kkt, dc_flows=True),
-                lambda: starts.flat(program),
-            ]
+            plan = [partial(starts.present, program, start.network), *plan]
+        elif start != "auto":
+            plan = [flat if start == "flat" else case]
         for make in plan:
             x = make().x
             x[slack_angles] = program.present[slack_angles]
             self.schedule.hold_setpoints(x)
             yield x
+
+    def _fitted(self) -> Start:
+        """The OPF's own start, with the magnitudes then bent smoothly to the set-points."""
+        start, kkt = starts.fitted(self.program, self.newton.kkt, dc_flows=True), self.newton.kkt
+        grid, n = self.program.grid, len(start.x)
+        wanted, hessian = start.x.copy(), np.zeros(len(kkt.sparsity.hessian_row))
+        self.schedule.hold_setpoints(wanted)
+        grid.laplacian(np.hypot(grid.admittance[:, 2], grid.admittance[:, 3]), hessian)
+        diagonal, change = np.append(FIXED * self.schedule.held, np.full(n, -1.0)), np.zeros(2 * n)
+        kkt.factor(hessian, np.zeros(len(kkt.sparsity.jacobian_row)), diagonal)
+        kkt.solve(np.append(FIXED * (wanted - start.x), np.zeros(n)), change, refine=False)
+        return replace(start, x=start.x + change[:n])
+
+
+def _steps_left(monitor: Monitor) -> int:
+    if monitor.max_iter is None:
+        return _STEPS_AN_ATTEMPT
+    return min(monitor.max_iter - len(monitor.history), _STEPS_AN_ATTEMPT)
 
 
 def unserved_buses(net: Network, topology: Topology) -> np.ndarray:
@@ -189,7 +209,7 @@ def _result(
     elif converged and worst % 2 == 0 and not schedule.per_bus(schedule.generators())[worst // 2]:
         status, message = "infeasible", f"an island fed only by DC lines is out of balance by {missed}"
     else:
-        status = "iteration_limit" if steps >= monitor.max_iter else "failed"
+        status = "failed" if _steps_left(monitor) else "iteration_limit"
         message = f"the power flow did not converge in {steps} iterations: the largest mismatch is {missed}"
     return Result(
         status=status,

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import time
+from functools import partial
 from typing import Any
 
 from opfpy.engine import Engine, OPFSettings, Workspace
@@ -12,6 +13,7 @@ from opfpy.problems.options import ProblemOptions
 from opfpy.result import Result
 from opfpy.solvers.settings import split_options
 from opfpy.studies.diagnosis import solve_or_diagnose
+from opfpy.studies.discrete import solve_discrete
 from opfpy.studies.security import solve_secure
 
 
@@ -44,7 +46,7 @@ def solve_in(workspace: Workspace, source: Any, given: dict[str, Any]) -> Result
     net = apply_options(as_network(source), options)
     engine = Engine(settings, workspace)
     study = solve_or_diagnose if options.contingencies is None else solve_secure
-    result = study(engine, net, options, settings.start)
+    result = solve_discrete(partial(study, engine, net), net, options, settings.start)
     result.history = engine.monitor.table()
     result.iterations, result.seconds = len(result.history), time.perf_counter() - engine.monitor.began
     return result

@@ -16,6 +16,8 @@ from opfpy.loading import load
 from opfpy.network import Network, bus_rows
 
 _LABELS = ("name", "scenario", "label", "id", "step", "hour", "time", "date", "datetime", "timestamp")
+_REMARKS = re.compile("(remark|comment|note)s?")
+_TOTALS = ("total", "sum", "summe")
 _LOAD = re.compile(r"(?:(pd)[ _:-]*(\d{1,15})(?: *[(\[]mw[)\]])?|(qd)[ _:-]*(\d{1,15})(?: *[(\[]mvar[)\]])?)")
 _COLUMNS = "name, scale, and pd_BUS or qd_BUS (MW, MVAr) such as pd_14"
 
@@ -55,6 +57,10 @@ def _scenarios(net: Network, sheet: spreadsheet.Sheet | None, decimal: str | Non
         " ".join(cells[k] for k in labels).strip() or f"{net.name} {row}"
         for row, cells in enumerate(sheet.rows)
     ]
+    if len(names) > 1 and names[-1].lower() in _TOTALS:
+        raise CaseError(
+            f"line {sheet.lines[-1]}: {names[-1]!r} looks like a row of sums; remove or rename it"
+        )
     return [
         Scenario(net, buses=buses, pd=pd, qd=qd, scale=factor, name=name)
         for pd, qd, factor, name in zip(loads["pd"], loads["qd"], scale, names, strict=True)
@@ -69,6 +75,8 @@ def _columns(net: Network, sheet: spreadsheet.Sheet) -> tuple[list[int], dict[tu
         where = f"line {sheet.header_line}, column {position + 1}"
         if title.lower() in _LABELS or (position == 0 and not title):  # pandas leaves its index untitled
             labels.append(position)
+            continue
+        if _REMARKS.fullmatch(title.lower()):
             continue
         if not _is_quantity(title):
             raise CaseError(f"{where}: unknown column {title!r:.40}; the columns are {_COLUMNS}")

@@ -156,5 +156,6 @@ def share(total: Floats, bus: np.ndarray, lower: Floats, upper: Floats) -> Float
     if size.max(initial=0) >= _UNLIMITED:
         reach = np.abs(total[bus]) + np.bincount(bus, np.where(size < _UNLIMITED, size, 0).sum(axis=0))[bus]
         lower, upper = np.maximum(lower, -reach), np.minimum(upper, reach)
-    span = np.maximum(upper - lower, 1e-100)  # equal parts where no source has a range
+    span = np.maximum(upper - lower, 0)
+    span += np.bincount(bus, span)[bus] == 0  # equal parts where no source has a range
     return lower + span / np.bincount(bus, span)[bus] * (total[bus] - np.bincount(bus, lower)[bus])

@@ -44,10 +44,10 @@ class Outcome:
     @property
     def is_final(self) -> bool:
         """Whether another attempt would be pointless or unwanted."""
-        return self.status != "failed" or self.message == _STOPPED
+        return self.status != "failed" or self.message == STOPPED
 
 
-_STOPPED = "stopped by the callback"
+STOPPED = "stopped by the callback"
 _LONGEST_ATTEMPT = 500  # where the user sets no limit on all attempts together
 _HEADER = " iter        objective  violation  dual res.        gap         mu  step p/d      shift"
 
@@ -109,7 +109,7 @@ class Monitor:
             system.settle_fixed(point)
             return self.stop("optimal", "converged to a local optimum", point)
         if stopped:
-            return self.stop("failed", _STOPPED, point)
+            return self.stop("failed", STOPPED, point)
         if now >= self.deadline:
             return self.stop("time_limit", f"out of time after {len(self.history)} iterations", point)
         if self.max_iter is not None and len(self.history) >= self.max_iter:
