@@ -1,0 +1,98 @@
+"""The peer: MATPOWER's polar AC OPF in CasADi, solved by Ipopt and MUMPS. It shares no code with opfpy.
+
+Flows are expressions, not variables, which keeps Ipopt's linear systems as small as they can be.
+"""
+
+import time
+from typing import Any, NamedTuple
+
+import casadi as ca
+import numpy as np
+from pypower import idx_brch as br
+from pypower import idx_bus as bu
+from pypower import idx_gen as ge
+from scipy import sparse
+
+
+class Answer(NamedTuple):
+    success: bool
+    objective: float
+    iterations: int
+    seconds: float  # in Ipopt and MUMPS alone: without building the model or evaluating its functions
+
+
+class IpoptOPF:
+    """For a case dict with polynomial costs of one degree, such as PGLib's."""
+
+    def __init__(self, ppc: dict[str, Any], tol: float = 1e-6) -> None:
+        base = ppc["baseMVA"]
+        bus = ppc["bus"][ppc["bus"][:, bu.BUS_TYPE] != bu.NONE]
+        running = ppc["gen"][:, ge.GEN_STATUS] > 0
+        gen, cost = ppc["gen"][running], ppc["gencost"][running, 4:]
+        branch = ppc["branch"][ppc["branch"][:, br.BR_STATUS] != 0]
+        at_gen, at_from, at_to = (
+            _incidence(bus, numbers)
+            for numbers in (gen[:, ge.GEN_BUS], branch[:, br.F_BUS], branch[:, br.T_BUS])
+        )
+        x = ca.MX.sym("x", 2 * len(bus) + 2 * len(gen))
+        va, vm, pg, qg = ca.vertsplit(x, np.cumsum([0, len(bus), len(bus), len(gen), len(gen)]).tolist())
+        angle = (at_from - at_to).T @ va
+        pf, qf, pt, qt = _flows(branch, angle, at_from.T @ vm, at_to.T @ vm)
+        pd, qd, gs, bs = map(ca.DM, bus[:, [bu.PD, bu.QD, bu.GS, bu.BS]].T / base)
+        limited = np.flatnonzero(branch[:, br.RATE_A]).tolist()
+        rating = branch[limited, br.RATE_A] / base
+        rows = [
+            (at_from @ pf + at_to @ pt + gs * vm**2 + pd - at_gen @ pg, 0, 0),
+            (at_from @ qf + at_to @ qt - bs * vm**2 + qd - at_gen @ qg, 0, 0),
+            ((pf**2 + qf**2)[limited], -np.inf, rating**2),
+            ((pt**2 + qt**2)[limited], -np.inf, rating**2),
+            (angle, *np.radians(branch[:, [br.ANGMIN, br.ANGMAX]].T)),
+        ]
+        dollars = ca.MX.zeros(len(gen))
+        for coefficient in cost.T:
+            dollars = dollars * base * pg + ca.DM(coefficient)
+
+        swing = np.where(bus[:, bu.BUS_TYPE] == bu.REF, 0, np.inf)
+        lower = np.concatenate([-swing, bus[:, bu.VMIN], *gen[:, [ge.PMIN, ge.QMIN]].T / base])
+        upper = np.concatenate([swing, bus[:, bu.VMAX], *gen[:, [ge.PMAX, ge.QMAX]].T / base])
+        middle = (lower[len(bus) :] + upper[len(bus) :]) / 2
+        self._inputs = {
+            "x0": np.append(np.zeros(len(bus)), middle),
+            "lbx": lower,
+            "ubx": upper,
+            "lbg": np.concatenate([np.broadcast_to(low, row.numel()) for row, low, _ in rows]),
+            "ubg": np.concatenate([np.broadcast_to(high, row.numel()) for row, _, high in rows]),
+        }
+        problem = {"x": x, "f": ca.sum1(dollars), "g": ca.vertcat(*(row for row, _, _ in rows))}
+        options = {"tol": tol, "print_level": 0, "sb": "yes"}
+        self._solver = ca.nlpsol(
+            "opf", "ipopt", problem, {"ipopt": options, "print_time": False, "record_time": True}
+        )
+
+    def solve(self) -> Answer:
+        began = time.perf_counter()
+        solution = self._solver(**self._inputs)
+        seconds, stats = time.perf_counter() - began, self._solver.stats()
+        evaluating = sum(value for name, value in stats.items() if name.startswith("t_wall_nlp_"))
+        return Answer(stats["success"], float(solution["f"]), stats["iter_count"], seconds - evaluating)
+
+
+def _incidence(bus: np.ndarray, numbers: np.ndarray) -> ca.DM:
+    """Buses × elements, with a one where an element is connected."""
+    row_of = {number: row for row, number in enumerate(bus[:, bu.BUS_I])}
+    entries = [row_of[number] for number in numbers], np.arange(len(numbers))
+    return ca.DM(sparse.csc_matrix((np.ones(len(numbers)), entries), (len(bus), len(numbers))))
+
+
+def _flows(branch: np.ndarray, angle: ca.MX, vf: ca.MX, vt: ca.MX) -> tuple[ca.MX, ...]:
+    series = 1 / (branch[:, br.BR_R] + 1j * branch[:, br.BR_X])
+    g, b, b_end = ca.DM(series.real), ca.DM(series.imag), ca.DM(series.imag + branch[:, br.BR_B] / 2)
+    vf = vf / ca.DM(np.where(branch[:, br.TAP] == 0, 1, branch[:, br.TAP]))
+    angle = angle - ca.DM(np.radians(branch[:, br.SHIFT]))
+    cos, sin = vf * vt * ca.cos(angle), vf * vt * ca.sin(angle)
+    return (
+        g * vf**2 - g * cos - b * sin,
+        -b_end * vf**2 + b * cos - g * sin,
+        g * vt**2 - g * cos + b * sin,
+        -b_end * vt**2 + b * cos + g * sin,
+    )

@@ -1,0 +1,82 @@
+"""Each compiled kernel against its NumPy twin."""
+
+from functools import partial
+
+import numpy as np
+import pytest
+
+from bench.docs import machine, table
+from bench.regions import median_time, ratio, region
+from opfcore.backends import Kernels
+from opfcore.bounds import Bounds
+from opfpy.problems.opf import build_opf
+from opfpy.problems.options import ProblemOptions
+from opfpy.problems.topology import find_topology
+
+
+@region("performance.md", "kernels")
+def kernel_times(figures):
+    rows = [
+        [*key, row.get("compiled"), row.get("numpy"), ratio(row.get("numpy"), row.get("compiled"))]
+        for key, row in figures.items()
+    ]
+    return (
+        f"{table(['Kernel', 'Case', 'Compiled, µs', 'NumPy, µs', 'Times as fast'], rows, 2)}\n\n{machine()}"
+    )
+
+
+class Sample:
+    """A cost OPF, evaluated at a random point near its case's, and a call of each kernel there."""
+
+    def __init__(self, net, kernels, rectangular=False):
+        self.kernels, self.random = kernels, np.random.default_rng(0)
+        self.program = build_opf(net, find_topology(net), ProblemOptions(), kernels, rectangular)
+        self.n, self.m = self.program.sparsity.n, self.program.sparsity.m
+        self.x = self.program.present + self.random.normal(0, 1e-4, self.n)
+        self.c, self.y = np.zeros(self.m), self.random.uniform(0, 1, self.m)
+        self.program.evaluate(self.x, self.c)
+        self.jacobian_values = self.program.derivatives()[1]
+
+    def values(self):
+        return partial(self.program.evaluate, self.x, self.c)
+
+    def jacobian(self):
+        return self.program.derivatives
+
+    def hessian(self):
+        return partial(self.program.hessian, self.y)
+
+    def ordering(self):
+        return partial(self.kernels.order, self.kernels.reduction.Reduction(self.program.sparsity).pattern)
+
+    def assembly(self):
+        reduction = self.kernels.reduction.Reduction(self.program.sparsity)
+        diagonal = np.append(np.ones(self.n), -np.ones(self.m))
+        return partial(reduction.assemble, self.program.hessian(self.y), self.jacobian_values, diagonal)
+
+    def residuals(self):
+        bounds = Bounds.between(self.program.lower, self.program.upper, self.n)
+        s, z, r = self.random.uniform(0.1, 1, (3, len(bounds.unknown)))
+        w, newton = self.random.normal(size=(2, bounds.size))
+        pairs = self.kernels.pairs.Pairs(bounds)
+        return partial(pairs.residuals, np.append(self.x, self.c), s, z, w, r, newton)
+
+
+KERNELS = {
+    "Hessian, polar": (Sample.hessian, False),
+    "Hessian, rectangular": (Sample.hessian, True),
+    "Jacobian": (Sample.jacobian, False),
+    "Balances and flows": (Sample.values, False),
+    "KKT ordering": (Sample.ordering, False),
+    "KKT assembly": (Sample.assembly, False),
+    "Complementarity residuals": (Sample.residuals, False),
+}
+
+
+@pytest.mark.cases("1354_pegase", "9241_pegase")
+@pytest.mark.parametrize("kernels", ["compiled", "numpy"])
+@pytest.mark.parametrize("kernel", KERNELS)
+def test_kernel(benchmark, case, net, kernel, kernels):
+    prepare, rectangular = KERNELS[kernel]
+    call = prepare(Sample(net, Kernels(kernels), rectangular))
+    kernel_times.figures[kernel, case.label][kernels] = 1e6 * median_time(benchmark, call, rounds=50)
