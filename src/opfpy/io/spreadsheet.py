@@ -54,9 +54,9 @@ class Sheet:
             is_mixed = not math.isnan(_number(cells[cell], ",."[mark == ","]))
             cause = f"{cells[cell]!r:.40} is not a number" if cells[cell] else "the cell is empty"
             raise CaseError(f"{where(cell)}: {cause}" + f" with the decimal mark {mark!r}" * is_mixed)
-        if len(readings) > 1 and mark != self.usual_mark:
-            other = readings[",."[mark == ","]]
-            for cell in np.flatnonzero((other != values) & ~np.isnan(other).any())[:1]:
+        other = readings.get(",."[mark == ","], values)
+        for cell in np.flatnonzero((other != values) & ~np.isnan(other).any()):
+            if mark != self.usual_mark or mark not in cells[cell]:
                 raise CaseError(
                     f"{where(cell)}: {cells[cell]!r} may be {values[cell]:g} or {other[cell]:g}. "
                     'Say which is the decimal mark: decimal="." or "," (--decimal)'

@@ -1,0 +1,61 @@
+"""What a second thread gains in a batch, and what one outage costs a screening."""
+
+import numpy as np
+import pytest
+
+import opfpy
+from bench.docs import machine, table
+from bench.regions import median_time, ratio, region
+
+SCENARIOS = 200
+
+
+@region("batches.md", "threads")
+def scaling(figures):
+    header = ["Case", "Seconds, one thread", "Seconds, two threads", "Speed-up"]
+    rows = [[label, row.get(1), row.get(2), ratio(row.get(1), row.get(2))] for label, row in figures.items()]
+    return f"{table(header, rows)}\n\n{machine()}"
+
+
+@pytest.mark.cases("1354_pegase")
+@pytest.mark.parametrize("threads", [1, 2])
+def test_scenarios(benchmark, case, net, threads):
+    factors = np.random.default_rng(0).uniform(0.97, 1.0, (SCENARIOS, len(net.bus)))
+    scenarios = [opfpy.Scenario(net, pd=net.bus.pd * each, qd=net.bus.qd * each) for each in factors]
+
+    def run():
+        assert all(result.success for result in opfpy.solve_many(scenarios, threads=threads))
+
+    scaling.figures[case.label][threads] = median_time(benchmark, run, rounds=3, warm_up=False)
+
+
+@region("power-flow.md", "screening")
+def screening(figures):
+    header = ["Case", "Outages", "ms each", "ms for a PYPOWER power flow", "Ratio"]
+    rows = [
+        [label, *map(row.get, ("outages", "ours", "peer")), ratio(row.get("peer"), row.get("ours"))]
+        for label, row in figures.items()
+    ]
+    return f"{table(header, rows)}\n\n{machine()}"
+
+
+@pytest.mark.cases("500_goc", "1354_pegase")
+def test_screening(benchmark, case, net):
+    optimum = opfpy.solve(net)
+    outcomes = opfpy.screen(optimum, threads=1)
+    solved = len(outcomes) - outcomes.counts["islanding"]
+    seconds = median_time(benchmark, lambda: opfpy.screen(optimum, threads=1), rounds=3, warm_up=False)
+    screening.figures[case.label] |= {"outages": solved, "ours": 1e3 * seconds / solved}
+
+
+@pytest.mark.cases("500_goc", "1354_pegase")
+def test_pypower_outage(benchmark, case, net):
+    """The outage of median severity, from the same solved point."""
+    pypower = pytest.importorskip("pypower.api")
+    optimum = opfpy.solve(net)
+    outcomes = opfpy.screen(optimum, [("branch", row) for row in range(100)])
+    solved = [each for each in outcomes if each.status in ("secure", "violated")]
+    optimum.branch.status[solved[len(solved) // 2].position] = 0
+    ppc, options = optimum.to_ppc(), pypower.ppoption(VERBOSE=0, OUT_ALL=0)
+    assert pypower.runpf(ppc, options)[1]
+    screening.figures[case.label]["peer"] = 1e3 * median_time(benchmark, lambda: pypower.runpf(ppc, options))
