@@ -116,8 +116,11 @@ class Solution:
         buses, prices = topology.buses, self.multipliers[self.program.sparsity.n :] / net.base_mva
         put("bus", "va", buses, np.degrees(self.va))
         put("bus", "vm", buses, self.vm)
-        put("bus", "lam_p", buses, prices[0 : 2 * len(self.vm) : 2])
-        put("bus", "lam_q", buses, prices[1 : 2 * len(self.vm) : 2])
+        for position, column in enumerate(("lam_p", "lam_q")):
+            price = prices[position : 2 * len(self.vm) : 2]
+            if state == BASE and topology.contingencies:  # more load must be served in every state
+                price = np.bincount(buses.row, price)[buses.row]
+            put("bus", column, buses, price)
         put("gen", "vg", topology.gens, self.vm[topology.gen_bus])
         put("dcline", "vf", topology.dclines, self.vm[topology.dcline_from])
         put("dcline", "vt", topology.dclines, self.vm[topology.dcline_to])
