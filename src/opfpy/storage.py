@@ -16,8 +16,8 @@ import numpy as np
 
 from opfpy import io
 from opfpy.errors import CaseError
-from opfpy.network import RESULT_FIELD, Network, network_from_case
-from opfpy.quantities import QUANTITIES, Limit
+from opfpy.network import LAYOUTS, RESULT_FIELD, Network, network_from_case
+from opfpy.quantities import QUANTITIES
 from opfpy.result import Result
 from opfpy.table import Table
 from opfpy.validation import validate
@@ -44,6 +44,9 @@ def load_result(path: str | os.PathLike[str]) -> Result:
     try:
         solved = {name: value for name, value in case.items() if name not in _MATPOWER_OUTCOME}
         network = network_from_case(solved, _unpacked(struct["name"], str))
+        for name, layout in LAYOUTS.items():
+            if not len(table := getattr(network, name)):  # a file does not keep an empty table's width
+                setattr(network, name, table.with_columns(**dict.fromkeys(layout.results, 0.0)))
         result = Result(network=network, **_members(struct, Result))
         _check_fit(result)
     except (AttributeError, KeyError, OverflowError, TypeError, ValueError) as error:
@@ -127,12 +130,13 @@ def _check_fit(result: Result) -> None:
         validate(net)
     if "lam_p" not in net.bus or "pt" not in net.branch:
         raise ValueError("the case lacks its result columns")
+    if not set(result.history) >= {"iteration", "violation", "dual_residual", "gap"}:
+        raise ValueError("the history lacks columns")
     for name, reading in result._readings.items():
         if {column.shape for column in vars(reading).values()} != {(len(reading.row),)}:
             raise ValueError(f"the readings of {name} differ in length")
         _check_rows(net, QUANTITIES[name].element, reading.row)
-    limits: list[Limit] = result.diagnosis.violations if result.diagnosis else []
-    for limit in limits:
+    for limit in result.diagnosis.violations if result.diagnosis else ():
         if limit.element != "bus":
             _check_rows(net, limit.element, np.array([limit.index]))
 

@@ -13,7 +13,8 @@ from opfpy.quantities import Limit
 from opfpy.result import OBJECTIVE_UNITS, Result, Security
 from opfpy.studies.contingencies import describe
 
-Fact = tuple[str, str]  # a label and its value
+Fact = tuple[str, str]  # a label and its value, which may end in a remark in brackets
+_NAMED = 5  # contingencies of a list
 
 
 class Listing(NamedTuple):
@@ -28,8 +29,13 @@ def number(value: float, digits: int = 6) -> str:
     """About so many significant digits, with at least one decimal and no noise around zero."""
     if not abs(value) < 1e15:
         return f"{value:.3g}"
-    before = math.floor(math.log10(abs(value))) + 1 if abs(value) >= 1 else 1
+    before = len(str(int(float(f"{abs(value):.{digits}g}"))))
     return f"{value:z,.{max(digits - before, 1)}f}"
+
+
+def _price_digits(largest: float) -> int:
+    """Prices in another objective's unit than $/h can be far below 1."""
+    return 4 + sum(0 < largest < 10.0**-power for power in (1, 2, 3, 4))
 
 
 def counted(count: int, one: str, many: str = "") -> str:
@@ -71,6 +77,11 @@ def size(net: Network) -> str:
     return ", ".join(parts + [counted(len(net.dcline), "DC line")] * bool(len(net.dcline)))
 
 
+def message(result: Result) -> str:
+    """Empty if the diagnosis says the same."""
+    return "" if result.diagnosis and result.message in result.diagnosis.summary else result.message
+
+
 def effort(result: Result) -> str:
     method = f" of {result.method}" if result.iterations and result.method else ""
     return f"{counted(result.iterations, 'iteration')}{method} in {number(result.seconds, 4)} s"
@@ -102,34 +113,38 @@ def facts(result: Result) -> list[Fact]:
 
 
 def _last_iteration(result: Result) -> list[Fact]:
-    if result.diagnosis is not None or not len(result.history) or "violation" not in result.history:
+    if result.diagnosis is not None or not len(result.history):
         return []
-    return [("last violation", f"{result.history.violation[-1]:.1e} p.u.; this point is not a solution")]
+    return [("last violation", f"{result.history.violation[-1]:.1e} p.u. (this point is not a solution)")]
 
 
 def _span(values: np.ndarray, ids: np.ndarray, in_unit: str) -> str:
     low, high = values.argmin(), values.argmax()
-    return (
-        f"{number(values[low], 4)} (bus {ids[low]}) to {number(values[high], 4)} (bus {ids[high]}) {in_unit}"
-    )
+    digits = _price_digits(float(np.abs(values).max()))
+    ends = f"{number(values[low], digits)} to {number(values[high], digits)} {in_unit}"
+    return f"{ends} (at bus {ids[low]} and bus {ids[high]})"
 
 
-def security_facts(result: Result, most: int) -> list[Fact]:
+def security_facts(result: Result) -> list[Fact]:
     security = result.security
     if security is None:
         return []
-    found = [("contingencies", f"{len(security.contingencies):,}, {len(security.enforced):,} in the model")]
+    found = [("contingencies", f"{len(security.contingencies):,} ({len(security.enforced):,} in the model)")]
     if math.isfinite(security.cost):
         found.append(("cost of security", f"{number(security.cost, 4)} {unit(result)}".rstrip()))
-    for label, positions in ("not survivable", security.unsurvivable), ("split the grid", security.islanding):
+    for label, positions in (
+        ("not survivable", security.unsurvivable),
+        ("beyond soft limits", security.violated),
+        ("islanding, not secured", security.islanding),
+    ):
         if positions:
-            found.append((label, f"{len(positions):,}, not secured: {_some(security, positions, most)}"))
+            found.append((label, f"{len(positions):,} ({_some(security, positions)})"))
     return found
 
 
-def _some(security: Security, positions: list[int], most: int) -> str:
-    named = [describe(security.contingencies[position]) for position in positions[:most]]
-    return ", ".join(named + ["..."] * (len(positions) > most))
+def _some(security: Security, positions: list[int]) -> str:
+    named = [describe(security.contingencies[position]) for position in positions[:_NAMED]]
+    return ", ".join(named + ["..."] * (len(positions) > _NAMED))
 
 
 def listings(result: Result) -> list[Listing]:
@@ -145,7 +160,7 @@ def listings(result: Result) -> list[Listing]:
 
 def price_or_excess(result: Result, limit: Limit, priced: bool) -> str:
     if priced:
-        return f"{number(limit.multiplier, 4)} {per(result, limit.unit)}"
+        return f"{number(limit.multiplier, _price_digits(limit.multiplier))} {per(result, limit.unit)}"
     return amount(limit.amount, limit.unit)
 
 

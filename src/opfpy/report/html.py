@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from base64 import b64encode
 from collections.abc import Sequence
 from html import escape
@@ -16,8 +15,8 @@ from opfpy.report.facts import Fact, Listing
 from opfpy.result import Result
 
 _IN_NOTEBOOK, _OPEN, _MOST = 5, 12, 500  # rows of a list: in a notebook, shown on the page, on it at all
+_KINDS = {"flow_from": "{}, from end", "flow_to": "{}, to end", "load": "load not served"}
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
-_AT_BUS = re.compile(r" \((bus -?\d+)\)")
 
 
 def page(result: Result) -> str:
@@ -25,14 +24,14 @@ def page(result: Result) -> str:
     status = escape(result.status.replace("_", " "))
     body = [
         f'<header><div><h1>{name}</h1><span class="status{" solved" * result.success}">{status}</span></div>',
-        f"<p>{escape(result.message)}</p>" * (diagnosis is None),
+        f"<p>{escape(facts.message(result))}</p>",
         _note(f"{facts.size(result.network)} · {facts.effort(result)}"),
         "</header>",
         _cards(facts.facts(result)),
     ]
     if diagnosis is not None:
         body.append(_section("Why there is no solution", f"<p>{escape(diagnosis.summary)}</p>", "alert"))
-    body.append(_cards(facts.security_facts(result, most=20)))
+    body.append(_cards(facts.security_facts(result)))
     listings = facts.listings(result)
     body += [_listing(result, listing) for listing in listings if not listing.priced]
     body.append(_plots(result))
@@ -56,15 +55,14 @@ def page(result: Result) -> str:
 
 def notebook_view(result: Result) -> str:
     """Takes the notebook's own styles, light or dark."""
-    figures = [*facts.facts(result), *facts.security_facts(result, most=5), ("effort", facts.effort(result))]
+    figures = [*facts.facts(result), *facts.security_facts(result), ("effort", facts.effort(result))]
     left = 'style="text-align:left"'
     rows = "".join(
         f"<tr><th {left}>{escape(label)}</th><td {left}>{escape(value)}</td></tr>" for label, value in figures
     )
-    said = result.message if result.diagnosis is None else result.diagnosis.summary
     parts = [
         f"<p><b>{escape(facts.printable(result.network.name))}: {escape(result.status)}</b>",
-        f" ({facts.size(result.network)})<br>{escape(said)}</p><table>{rows}</table>",
+        f" ({facts.size(result.network)})<br>{escape(result.message)}</p><table>{rows}</table>",
     ]
     for listing in facts.listings(result):
         parts.append(f"<p><b>{facts.heading(listing, _IN_NOTEBOOK)}</b></p>")
@@ -84,9 +82,8 @@ def _note(text: str) -> str:
 def _cards(figures: list[Fact]) -> str:
     cards = []
     for label, value in figures:
-        buses = " to ".join(_AT_BUS.findall(value))  # they go on a line of their own
-        figure = escape(_AT_BUS.sub("", value)) + f"<small>{buses}</small>" * bool(buses)
-        cards.append(f"<div><dt>{escape(label)}</dt><dd>{figure}</dd></div>")
+        figure, _, remark = escape(value).removesuffix(")").partition(" (")
+        cards.append(f"<div><dt>{escape(label)}</dt><dd>{figure}<small>{remark}</small></dd></div>")
     return f"<dl>{''.join(cards)}</dl>\n" if cards else ""
 
 
@@ -109,7 +106,7 @@ def _table(result: Result, limits: list[Limit], priced: bool) -> str:
 
     rows = []
     for limit in limits:
-        kind = limit.limit + {"flow_from": ", from end", "flow_to": ", to end"}.get(limit.quantity, "")
+        kind = _KINDS.get(limit.quantity, "{}").format(limit.limit)
         words = f"{limit.element} {limit.index}", facts.whereabouts(result, limit), kind
         numbers = [facts.amount(value, limit.unit) for value in (limit.value, limit.bound)]
         rows.append(row("td", words, [*numbers, facts.price_or_excess(result, limit, priced)]))
@@ -124,12 +121,19 @@ def _plots(result: Result) -> str:
         pictures = [_picture(result, name) for name in names]
     except ImportError:
         return _section("Plots", _note("The plots need matplotlib: pip install 'opfpy[plots]'"))
-    caveat = _note("At the point where the solve ended, which is not a solution.") * (not result.success)
     sections = [
-        _section(plots.PLOTS[name].title, picture + caveat * (name != "convergence"))
+        _section(plots.PLOTS[name].title, picture + _caveat(result, name))
         for name, picture in zip(names, pictures, strict=True)
     ]
     return f'<div class="plots">{"".join(sections)}</div>'
+
+
+def _caveat(result: Result, plot: str) -> str:
+    if plot != "convergence":
+        return "" if result.success else _note("At the point where the solve ended, which is not a solution.")
+    if result.diagnosis is not None:
+        return _note("It ends with the search for the least violation, in which limits give way.")
+    return ""
 
 
 def _picture(result: Result, name: str) -> str:

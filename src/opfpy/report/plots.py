@@ -115,7 +115,8 @@ def _label_buses(axes: Any, ids: np.ndarray) -> None:
 
 def _label_each(axes: Any, numbers: np.ndarray) -> None:
     labels = [str(number) for number in numbers]
-    axes.set_xticks(range(len(labels)), labels, rotation=90 * (len("".join(labels)) > 40))
+    axes.set_xticks(range(len(labels)), labels, rotation=90 * (len("".join(labels)) > 52))
+    axes.tick_params(axis="x", labelsize=9 if len(labels) <= 20 else 7)
 
 
 class Plot(NamedTuple):
@@ -142,11 +143,11 @@ def available(result: Result) -> list[str]:
 
 
 def draw(result: Result, name: str, axes: Any) -> None:
+    axes.tick_params(color=_GREY, labelsize=9)
     with np.errstate(all="ignore"):  # a failed solve may leave anything in the tables
         PLOTS[name].draw(result, axes)
     axes.spines[["top", "right"]].set_visible(False)
     axes.spines[["left", "bottom"]].set_color(_GREY)
-    axes.tick_params(color=_GREY, labelsize=9)
     axes.grid(axis="y", color="#d5dbe3", linewidth=0.5)
     axes.set_axisbelow(True)
     if axes.get_legend_handles_labels()[0]:

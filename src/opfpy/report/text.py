@@ -22,16 +22,17 @@ def one_line(result: Result) -> str:
 def summary(result: Result, more: Sequence[Fact] = ()) -> str:
     """`more` holds facts about the run that the result does not know."""
     diagnosis = result.diagnosis
-    repeated = diagnosis is not None and result.message in diagnosis.summary
     figures = [
-        ("status", result.status if repeated else f"{result.status}: {result.message}"),
+        ("status", f"{result.status}: {facts.message(result)}".removesuffix(": ")),
         *facts.facts(result),
-        *facts.security_facts(result, most=5),
+        *facts.security_facts(result),
         ("effort", facts.effort(result)),
         *more,
     ]
     lines = [f"{facts.printable(result.network.name)}: {facts.size(result.network)}"]
-    lines += [f"  {line}" for line in aligned(figures)]
+    indent = " " * (max(len(label) for label, _ in figures) + 4)
+    for line in aligned(figures):
+        lines += textwrap.wrap(f"  {line}", _WIDTH, subsequent_indent=indent, break_on_hyphens=False)
     if diagnosis is not None:
         lines += ["", *textwrap.wrap(diagnosis.summary, _WIDTH)]
     for listing in facts.listings(result):
