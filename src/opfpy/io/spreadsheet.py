@@ -55,7 +55,7 @@ class Sheet:
             cause = f"{cells[cell]!r:.40} is not a number" if cells[cell] else "the cell is empty"
             raise CaseError(f"{where(cell)}: {cause}" + f" with the decimal mark {mark!r}" * is_mixed)
         other = readings.get(",."[mark == ","], values)
-        for cell in np.flatnonzero((other != values) & ~np.isnan(other).any()):
+        for cell in np.flatnonzero((other != values) & ~np.isnan(other).any()).tolist():
             if mark != self.usual_mark or mark not in cells[cell]:
                 raise CaseError(
                     f"{where(cell)}: {cells[cell]!r} may be {values[cell]:g} or {other[cell]:g}. "

@@ -30,6 +30,7 @@ class RowLabels:
 
     base_mva: float
     quantity: np.ndarray
+    element: np.ndarray
     index: np.ndarray  # as in Limit
     lower: Floats  # in p.u.
     upper: Floats
@@ -37,15 +38,16 @@ class RowLabels:
     @classmethod
     def of(cls, program: Program) -> RowLabels:
         n, m, net = program.sparsity.n, program.sparsity.m, program.net
-        quantity, index = np.full(m, "", dtype=object), np.zeros(m, dtype=np.int64)
+        (quantity, element), index = np.full((2, m), "", dtype=object), np.zeros(m, dtype=np.int64)
         lower, upper = np.full(m, -np.inf), np.full(m, np.inf)
         for name, group in program.groups.items():
             if name in QUANTITIES:
                 rows, elements = group.index, group.elements.row
-                quantity[rows], index[rows] = name, net.bus.id[elements] if name == "vm" else elements
+                quantity[rows], element[rows] = name, QUANTITIES[name].element
+                index[rows] = net.bus.id[elements] if name == "vm" else elements
                 lower[rows] = program.lower[n + rows]
                 upper[rows] = program.grid.rating if name.startswith("flow") else program.upper[n + rows]
-        return cls(net.base_mva, quantity, index, lower, upper)
+        return cls(net.base_mva, quantity, element, index, lower, upper)
 
     def limit(self, row: int, beyond: float, position: int | None) -> Limit:
         """`beyond` is negative below the lower limit."""
@@ -129,10 +131,6 @@ class OutageStudy:
             "gen": _positions(topology.gens.row, len(net.gen)),
             "shunt": _positions(topology.buses.row, len(net.bus)),
         }
-        self._rows_of: dict[tuple[str, int], list[int]] = {}
-        for row in np.flatnonzero(is_limit).tolist():
-            element = QUANTITIES[self.labels.quantity[row]].element
-            self._rows_of.setdefault((element, int(self.labels.index[row])), []).append(row)
         gens = topology.gens.row
         self._pmin, self._pmax = net.gen.pmin[gens] / net.base_mva, net.gen.pmax[gens] / net.base_mva
         self._merit = np.append(self._pmax, np.zeros(len(flow.schedule.bus) - len(gens)))
@@ -154,9 +152,9 @@ class OutageStudy:
             write_point(self.limits, self._x, x, p, q)
             self.limits.evaluate(self._x, self._rows)
         beyond = self._rows - np.minimum(np.maximum(self._rows, self._lower), self._upper)
-        for outage in outages:
-            beyond[self._rows_of.get(outage, [])] = 0
         rows = np.flatnonzero(np.abs(beyond) > self.tol)
+        for kind, index in outages:  # the limits of what is lost no longer count
+            rows = rows[(self.labels.index[rows] != index) | (self.labels.element[rows] != kind)]
         beyond, ramps = beyond[rows], []
         for source in stand_ins:
             if source < schedule.gens and abs(move := p[source] - schedule.p[source]) > self.tol:
