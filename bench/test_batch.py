@@ -19,8 +19,9 @@ def scaling(figures):
 
 @pytest.mark.cases("1354_pegase")
 @pytest.mark.parametrize("threads", [1, 2])
-def test_scenarios(benchmark, case, net, threads):
-    factors = np.random.default_rng(0).uniform(0.97, 1.0, (SCENARIOS, len(net.bus)))
+def test_scenarios(benchmark, pytestconfig, case, net, threads):
+    count = 4 if pytestconfig.getoption("--smoke") else SCENARIOS
+    factors = np.random.default_rng(0).uniform(0.97, 1.0, (count, len(net.bus)))
     scenarios = [opfpy.Scenario(net, pd=net.bus.pd * each, qd=net.bus.qd * each) for each in factors]
 
     def run():
