@@ -10,8 +10,20 @@ py = import('python').find_installation(pure: false)
 
 subdir('src/opfcore')
 
+# All of src/ is installed, but for the kernels' sources and what working in a checkout leaves behind.
+unwanted = ['*.pyx', '*.pxd', '*.c', '*.h', 'meson.build', '*.pyc', '*.so']
+finder = '''
+import pathlib, sys
+root, *patterns = sys.argv[1:]
+for pattern in patterns:
+    for file in pathlib.Path(root).rglob(pattern):
+        print(file.relative_to(root))
+'''
+found = run_command(py, '-c', finder, meson.current_source_dir() / 'src', unwanted, check: true)
 install_subdir(
-  'src/opfpy',
+  'src',
+  strip_directory: true,
+  exclude_files: found.stdout().splitlines(),
   install_dir: py.get_install_dir(),
   install_tag: 'python-runtime',
 )

@@ -61,7 +61,6 @@ if suitesparse.length() == 2
   modules += {'suitesparse': {'dependencies': suitesparse}}
 endif
 
-sources = []
 foreach name, needs : modules
   py.extension_module(
     name,
@@ -74,13 +73,4 @@ foreach name, needs : modules
     install: true,
     subdir: 'opfcore',
   )
-  sources += name + '.pyx'
 endforeach
-
-install_subdir(
-  meson.current_source_dir(),
-  install_dir: py.get_install_dir(),
-  install_tag: 'python-runtime',
-  exclude_directories: ['c'],
-  exclude_files: sources + ['meson.build', 'suitesparse.pyx'],
-)
