@@ -1,6 +1,7 @@
 """The peer: MATPOWER's polar AC OPF in CasADi, solved by Ipopt and MUMPS. It shares no code with opfpy.
 
-Flows are expressions, not variables, which keeps Ipopt's linear systems as small as they can be.
+Flows are expressions, not variables, which keeps Ipopt's linear systems as small as they can be. It starts
+from voltages that follow the taps and shifts: from flat ones it did not solve 6470_rte in 250 iterations.
 """
 
 import time
@@ -12,6 +13,7 @@ from pypower import idx_brch as br
 from pypower import idx_bus as bu
 from pypower import idx_gen as ge
 from scipy import sparse
+from scipy.sparse.linalg import spsolve
 
 
 class Answer(NamedTuple):
@@ -55,16 +57,16 @@ class IpoptOPF:
         swing = np.where(bus[:, bu.BUS_TYPE] == bu.REF, 0, np.inf)
         lower = np.concatenate([-swing, bus[:, bu.VMIN], *gen[:, [ge.PMIN, ge.QMIN]].T / base])
         upper = np.concatenate([swing, bus[:, bu.VMAX], *gen[:, [ge.PMAX, ge.QMAX]].T / base])
-        middle = (lower[len(bus) :] + upper[len(bus) :]) / 2
+        outputs = (lower[2 * len(bus) :] + upper[2 * len(bus) :]) / 2
         self._inputs = {
-            "x0": np.append(np.zeros(len(bus)), middle),
+            "x0": np.concatenate([*_idle_voltages(bus, branch, (at_from - at_to).sparse()), outputs]),
             "lbx": lower,
             "ubx": upper,
             "lbg": np.concatenate([np.broadcast_to(low, row.numel()) for row, low, _ in rows]),
             "ubg": np.concatenate([np.broadcast_to(high, row.numel()) for row, _, high in rows]),
         }
         problem = {"x": x, "f": ca.sum1(dollars), "g": ca.vertcat(*(row for row, _, _ in rows))}
-        options = {"tol": tol, "print_level": 0, "sb": "yes"}
+        options = {"tol": tol, "max_iter": 300, "print_level": 0, "sb": "yes"}
         self._solver = ca.nlpsol(
             "opf", "ipopt", problem, {"ipopt": options, "print_time": False, "record_time": True}
         )
@@ -84,10 +86,24 @@ def _incidence(bus: np.ndarray, numbers: np.ndarray) -> ca.DM:
     return ca.DM(sparse.csc_matrix((np.ones(len(numbers)), entries), (len(bus), len(numbers))))
 
 
+def _ratios(branch: np.ndarray) -> np.ndarray:
+    return np.where(branch[:, br.TAP] == 0, 1, branch[:, br.TAP])
+
+
+def _idle_voltages(bus: np.ndarray, branch: np.ndarray, across: Any) -> tuple[np.ndarray, np.ndarray]:
+    """Angles and magnitudes under which little flows, by least squares."""
+    weighted = across @ sparse.diags(1 / np.hypot(branch[:, br.BR_R], branch[:, br.BR_X]))
+    laplacian, middle = weighted @ across.T, np.log((bus[:, bu.VMIN] + bus[:, bu.VMAX]) / 2)
+    grounded = laplacian + sparse.diags(1.0 * (bus[:, bu.BUS_TYPE] == bu.REF))
+    angle = spsolve(grounded.tocsc(), weighted @ np.radians(branch[:, br.SHIFT]))
+    log = spsolve((laplacian + sparse.eye(len(bus))).tocsc(), weighted @ np.log(_ratios(branch)) + middle)
+    return angle, np.exp(log).clip(bus[:, bu.VMIN], bus[:, bu.VMAX])
+
+
 def _flows(branch: np.ndarray, angle: ca.MX, vf: ca.MX, vt: ca.MX) -> tuple[ca.MX, ...]:
     series = 1 / (branch[:, br.BR_R] + 1j * branch[:, br.BR_X])
     g, b, b_end = ca.DM(series.real), ca.DM(series.imag), ca.DM(series.imag + branch[:, br.BR_B] / 2)
-    vf = vf / ca.DM(np.where(branch[:, br.TAP] == 0, 1, branch[:, br.TAP]))
+    vf = vf / ca.DM(_ratios(branch))
     angle = angle - ca.DM(np.radians(branch[:, br.SHIFT]))
     cos, sin = vf * vt * ca.cos(angle), vf * vt * ca.sin(angle)
     return (

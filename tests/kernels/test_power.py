@@ -91,7 +91,7 @@ def test_limit_rows_on_both_sides_of_the_rating(rectangular, kernels, kind):
 @each_set
 def test_losses_and_interface_are_sums_of_flows(rectangular, kernels):
     sample = Sample(kernels, rectangular, **PROBLEMS["losses"])
-    sample.x[0] = 0  # the objective also holds the reference angle there
+    sample.x[-1] = 0  # the stretch of the spring that holds the reference angle, which has a cost
     program, values, active = sample.program, sample.values(sample.x), by_circuit_laws(sample)[1].real
     assert values[-1] / program.objective_scale == pytest.approx(active.sum() * program.net.base_mva)
     (row,) = set(program.grid.term_row) - {sample.m}
