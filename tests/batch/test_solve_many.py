@@ -89,7 +89,7 @@ def test_bad_scenarios_do_not_stop_the_rest(tmp_path):
         "type NoneType": None,
         "3 values for 30 buses": opfpy.Scenario(NET, pd=[1, 2, 3]),
         "no bus 99": opfpy.Scenario(NET, buses=[99], pd=[1]),
-        "nan": opfpy.Scenario(NET, buses=[2], pd=[np.nan]),
+        "NaN": opfpy.Scenario(NET, buses=[2], pd=[np.nan]),
     }
     with ThreadPoolExecutor(2) as pool:
         first, *failed, last = opfpy.solve_many(["ieee14", *bad.values(), NET], pool)
@@ -97,7 +97,8 @@ def test_bad_scenarios_do_not_stop_the_rest(tmp_path):
     assert last.success
     for cause, result in zip(bad, failed, strict=True):
         assert result.status == "failed"
-        assert cause in result.summary().replace("NaN", "nan")
+        assert cause in result.message
+        assert "failed" in result.summary()
 
 
 @pytest.mark.parametrize(
