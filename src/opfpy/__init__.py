@@ -1,6 +1,6 @@
 """A fast AC optimal power flow solver that says why a case has no solution."""
 
-from opfpy import methods
+from opfpy import compat, methods
 from opfpy.batch import solve_many
 from opfpy.batch.profiles import read_profiles
 from opfpy.batch.scenario import Scenario
@@ -28,6 +28,7 @@ __all__ = [
     "Result",
     "Scenario",
     "check_derivatives",
+    "compat",
     "load",
     "load_result",
     "methods",

@@ -43,7 +43,7 @@ def power_flow(
     max_iter: int | None = None,
     start: str | Result = "auto",
     load_scale: float = 1.0,
-    flow_limit: str | None = "S",
+    flow_limit: str | None = "case",
     ignore: Any = (),
 ) -> Result:
     """The power flow of whatever `load` takes, with MATPOWER's conventions. The source is never changed.

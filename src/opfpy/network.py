@@ -28,6 +28,9 @@ class Layout:
     integers: tuple[str, ...]
     vectors: tuple[str, ...] = ()  # optional columns, held in the case field "<table>_<column>"
 
+    def positions(self, *names: str) -> list[int]:
+        return [(self.inputs + self.results).index(name) for name in names]
+
 
 def _names(text: str) -> tuple[str, ...]:
     return tuple(text.split())
@@ -73,6 +76,7 @@ _DEFAULTS = {"angmin": -360.0, "angmax": 360.0}
 _VERSION_1_WIDTHS = {"gen": (10, 14), "branch": (11, 15, 17)}
 _UNNAMED = "column_"  # column_18 is the 18th column of a matrix whose standard ones end earlier
 _ADDED_COLUMNS = "opfpy_columns"  # the case field for columns that have no place in MATPOWER's format
+FLOW_LIMIT_FIELD = "opfpy_flow_limit"  # what the case's ratings limit, if not apparent power
 RESULT_FIELD = "opfpy_result"  # in a saved result. A network drops it: it is stale after any change
 
 

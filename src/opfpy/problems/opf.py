@@ -89,11 +89,11 @@ def build_opf(
 
 def _add_branch_limits(parts: Builder, options: ProblemOptions, vmin: np.ndarray) -> None:
     implied: np.ndarray | bool = False
-    if options.flow_limit is not None:
+    if (kind := options.limited_flow(parts.net)) is not None:
         rating = branches.ratings(parts.net, parts.topology.branches, options.contingency_rating)
-        branches.add_flow_limits(parts, options.flow_limit, rating)
-        if options.flow_limit != "P" and not parts.is_soft("flow_to") and not parts.is_soft("vm"):
-            implied = branches.implied_angle_limits(parts, rating, vmin, current=options.flow_limit == "I")
+        branches.add_flow_limits(parts, kind, rating)
+        if kind != "P" and not parts.is_soft("flow_to") and not parts.is_soft("vm"):
+            implied = branches.implied_angle_limits(parts, rating, vmin, current=kind == "I")
     branches.add_angle_limits(parts, implied)
     if "if" in parts.net.extra and "interfaces" not in options.ignore:
         branches.add_interfaces(parts)

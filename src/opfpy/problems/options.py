@@ -11,7 +11,7 @@ import numpy as np
 from opfcore.arrays import Floats
 from opfpy import checks
 from opfpy.errors import CaseError
-from opfpy.network import Network, bus_rows
+from opfpy.network import FLOW_LIMIT_FIELD, Network, bus_rows
 from opfpy.problems.terms import Constraint, CostTerm
 
 OBJECTIVES = ("cost", "losses", "reactive_losses", "loadability", "shedding")
@@ -34,7 +34,7 @@ class ProblemOptions:
     shed_price: float | None = None
     load_scale: float = 1.0
     voltage: Any = None
-    flow_limit: str | None = "S"
+    flow_limit: str | None = "case"
     taps: Any = None
     shifters: Any = None
     shunts: Any = False
@@ -59,7 +59,7 @@ class ProblemOptions:
         if self.voltage is not None:
             self.voltage = checks.limits("voltage", self.voltage)
             checks.positive("the upper limit of voltage", self.voltage[1], finite=False)
-        checks.choice("flow_limit", self.flow_limit, FLOW_LIMITS)
+        checks.choice("flow_limit", self.flow_limit, (*FLOW_LIMITS, "case"))
         ignore = [self.ignore] if isinstance(self.ignore, str) else self.ignore or ()
         self.ignore = [
             checks.choice("table to ignore", name, IGNORABLE)
@@ -143,6 +143,12 @@ class ProblemOptions:
         return not self.ramp_minutes and not (
             any(self.corrective.values()) if isinstance(self.corrective, dict) else self.corrective
         )
+
+    def limited_flow(self, net: Network) -> str | None:
+        """What the ratings limit: apparent power, unless the user or the case says otherwise."""
+        if self.flow_limit != "case":
+            return self.flow_limit
+        return checks.choice(FLOW_LIMIT_FIELD, net.extra.get(FLOW_LIMIT_FIELD, "S"), FLOW_LIMITS)
 
     def chosen_buses(self, net: Network) -> np.ndarray:
         """For each row of the bus table, whether its load may grow or be shed."""

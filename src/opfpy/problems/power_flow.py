@@ -42,10 +42,10 @@ def limit_program(
     rows = topology.buses.row
     buses.add_buses(parts, net.bus.vmin[rows], net.bus.vmax[rows])
     generators.add_generators(parts, options)
-    if options.flow_limit is not None:
+    if (kind := options.limited_flow(net)) is not None:
         after_outage = Elements(topology.branches.row, np.full(len(grid.ratio), BASE + 1))
         rating = branches.ratings(net, after_outage, options.contingency_rating)
-        branches.add_flow_limits(parts, options.flow_limit, rating)
+        branches.add_flow_limits(parts, kind, rating)
     branches.add_angle_limits(parts, implied=False)
     if "if" in net.extra and "interfaces" not in options.ignore:
         branches.add_interfaces(parts)

@@ -71,7 +71,7 @@ def screen(
     contingencies: Any = "n-1",
     *,
     rating: str = "A",
-    flow_limit: str | None = "S",
+    flow_limit: str | None = "case",
     q_limits: bool = False,
     threads: int | None = None,
     tol: float = 1e-6,

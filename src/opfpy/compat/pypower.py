@@ -1,0 +1,155 @@
+"""PYPOWER's `runopf` and `runpf`."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping
+from copy import deepcopy
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from opfpy.compat import casefiles, extensions
+from opfpy.compat.options import complete, flow_options, opf_options
+from opfpy.errors import CaseError
+from opfpy.flow import power_flow
+from opfpy.loading import load
+from opfpy.model import solve
+from opfpy.network import LAYOUTS, Network, bus_rows
+from opfpy.pandapower_nets import is_pandapower_net
+from opfpy.result import Result
+
+Path = str | os.PathLike[str]
+
+# What an earlier solve, by PYPOWER or by opfpy, has left in a case.
+_STALE = ("f", "et", "success", "order", "om", "x", "mu", "var", "lin", "nln", "cost", "raw")
+_FLOW_COLUMNS = {
+    "bus": ("type", "vm", "va"),
+    "gen": ("pg", "qg"),
+    "branch": ("pf", "qf", "pt", "qt"),
+    "dcline": ("pf", "pt", "qf", "qt", "vf", "vt"),
+}
+_OPF_COLUMNS = {
+    table: (*columns, *LAYOUTS[table].results)
+    for table, columns in (_FLOW_COLUMNS | {"gen": ("pg", "qg", "vg")}).items()
+}
+
+
+def runopf(
+    casedata: Any = None, ppopt: Mapping[str, Any] | None = None, fname: Path = "", solvedcase: Path = ""
+) -> dict[str, Any]:
+    """The OPF of a PYPOWER case with PYPOWER's options, as its results dict. The case is not changed.
+
+    A summary is printed, or appended to the file `fname`, unless OUT_ALL is 0. The solved case is saved as
+    `solvedcase`. What opfpy cannot honour raises `CaseError`.
+    """
+    ppopt = complete(ppopt)
+    options = opf_options(ppopt)
+    case, net, toggled = _read(casedata)
+    own = extensions.user_constraints(net, case)
+    interfaces = extensions.interface_constraints(net, case["if"]) if "iflims" in toggled else []
+    limited = net.copy()
+    for limit, none in (limited.branch.angmin, -360), (limited.branch.angmax, 360):
+        limit[(limit == 0) | bool(ppopt["OPF_IGNORE_ANG_LIM"])] = none  # to PYPOWER, even a single 0 is none
+    result = solve(limited, constraints=own + interfaces, costs=extensions.user_costs(net, case), **options)
+    solved = _solved_case(net, result, _OPF_COLUMNS) | {"f": result.objective}
+    _report(result, solved, ppopt, fname, solvedcase)
+    order = _order(net)
+    results = case | solved | {"order": order, **_variables(result, order)}
+    output = {"iterations": result.iterations, "message": result.message}
+    results["raw"] = {"xr": results["x"], "info": result.success, "output": output}
+    if own:
+        rows = result.constraints
+        results["lin"] = {
+            "mu": {"l": {"usr": rows.mu_lower[: len(own)]}, "u": {"usr": rows.mu_upper[: len(own)]}}
+        }
+    if interfaces:
+        results["if"] = extensions.interface_results(result, case["if"], len(own))
+    if "reserves" in toggled:
+        results["reserves"] = extensions.reserve_results(result, case["reserves"])
+    return results
+
+
+def runpf(
+    casedata: Any = None, ppopt: Mapping[str, Any] | None = None, fname: Path = "", solvedcase: Path = ""
+) -> tuple[dict[str, Any], int]:
+    """The power flow of a PYPOWER case, as `(results, success)`. The arguments are those of `runopf`."""
+    ppopt = complete(ppopt)
+    options = flow_options(ppopt)
+    case, net, _ = _read(casedata)
+    result = power_flow(net, **options)
+    solved = _solved_case(net, result, _FLOW_COLUMNS) | {"success": int(result.success)}
+    _report(result, solved, ppopt, fname, solvedcase)
+    return case | solved | {"order": _order(net)}, int(result.success)
+
+
+def _read(casedata: Any) -> tuple[dict[str, Any], Network, set[str]]:
+    """A copy of the case, its network without the extensions that are off, and those that are on."""
+    source = casefiles.source_of(casedata)
+    if not isinstance(source, Mapping) or is_pandapower_net(source):
+        read = load(source)
+        source = {"name": read.name} | read.to_ppc()
+    case = deepcopy({key: value for key, value in source.items() if key not in _STALE})
+    toggled = extensions.switched_on(case)
+    left_out = {"userfcn", "if", *extensions.USER_FIELDS}  # none of them is for the network to read
+    for name, fields in extensions.EXTENSION_FIELDS.items():
+        if name not in toggled:
+            left_out.update(fields)
+        elif fields[0] not in case:
+            raise CaseError(f"toggle_{name} is on, but the case has no {fields[0]!r}")
+    return case, load({key: value for key, value in case.items() if key not in left_out}), toggled
+
+
+def _solved_case(net: Network, result: Result, columns: Mapping[str, tuple[str, ...]]) -> dict[str, Any]:
+    """The case as it was given, with these columns of the result."""
+    tables = {
+        table: getattr(net, table).with_columns(**{name: getattr(result, table)[name] for name in names})
+        for table, names in columns.items()
+    }
+    return replace(net, **tables).to_ppc() | {"success": result.success, "et": result.seconds}
+
+
+def _report(
+    result: Result, solved: dict[str, Any], ppopt: Mapping[str, Any], fname: Path, solvedcase: Path
+) -> None:
+    if ppopt["OUT_ALL"] != 0 and fname:
+        with open(fname, "a", encoding="utf-8") as file:
+            print(result.summary(), file=file)
+    elif ppopt["OUT_ALL"] != 0:
+        print(result.summary())
+    elif ppopt["VERBOSE"]:
+        print(result.message)
+    if solvedcase:
+        casefiles.save(solved, solvedcase)
+
+
+def _order(net: Network) -> dict[str, Any]:
+    """PYPOWER's internal numbering: the rows in service, with generators sorted by bus."""
+    on = extensions.in_service(net)
+    order: dict[str, Any] = {
+        table: {"status": {"on": np.flatnonzero(rows), "off": np.flatnonzero(~rows)}}
+        for table, rows in on.items()
+    }
+    by_bus = np.argsort(bus_rows(net, net.gen.bus[on["gen"]]), kind="stable")
+    order["bus"]["i2e"] = net.bus.id[on["bus"]]
+    order["gen"] |= {"e2i": by_bus, "i2e": np.argsort(by_bus)}
+    return order | {"state": "e"}
+
+
+def _variables(result: Result, order: dict[str, Any]) -> dict[str, Any]:
+    """`x` and `var`: the variables and the multipliers of their limits, in p.u. and internal order."""
+    bus, gen, base_mva = result.bus, result.gen, result.network.base_mva
+    buses, gens = order["bus"]["status"]["on"], order["gen"]["status"]["on"][order["gen"]["e2i"]]
+    values = {"Va": np.radians(bus.va[buses]), "Vm": bus.vm[buses]}
+    values |= {"Pg": gen.pg[gens] / base_mva, "Qg": gen.qg[gens] / base_mva}
+    multipliers = {
+        side: {
+            "Va": np.zeros(len(buses)),
+            "Vm": bus[f"mu_v{end}"][buses],
+            "Pg": gen[f"mu_p{end}"][gens] * base_mva,
+            "Qg": gen[f"mu_q{end}"][gens] * base_mva,
+        }
+        for side, end in (("l", "min"), ("u", "max"))
+    }
+    return {"x": np.concatenate([*values.values()]), "var": {"val": values, "mu": multipliers}}
