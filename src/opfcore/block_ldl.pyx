@@ -63,6 +63,9 @@ cdef class BlockLDL:
         self.kernels = avx2_kernels() if instruction_set == "avx2" else &block_kernels_portable
         self.f.threads = max(1, min(threads, MAX_THREADS))
 
+    def blank(self):
+        return BlockLDL(self.f.threads, "portable" if self.kernels == &block_kernels_portable else "avx2")
+
     def analyse(self, pattern, order):
         if pattern.size != 4:
             raise ValueError("the block solver takes 4×4 blocks")

@@ -27,6 +27,9 @@ class BlockPattern:
 
 
 class LinearSolver(Protocol):
+    def blank(self) -> "LinearSolver":
+        """Another solver of this kind, not yet analysed."""
+
     def analyse(self, pattern: BlockPattern, order: Indices) -> None:
         """Prepare for matrices of this pattern, eliminating the blocks in this order."""
 

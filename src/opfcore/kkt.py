@@ -25,6 +25,10 @@ class KKTSystem:
         self._residual, self._correction = np.empty((2, len(self.reduction.rhs)))
         self._accurate = False
 
+    def sibling(self, sparsity: Sparsity) -> "KKTSystem":
+        """A system for another structure, on the same kernels and the same kind of linear solver."""
+        return KKTSystem(sparsity, self.kernels, self.solver.blank())
+
     def factor(self, hessian: Floats, jacobian: Floats, diagonal: Floats) -> tuple[int, int]:
         """Return the numbers of negative and of zero eigenvalues: (m, 0) near a minimum."""
         loose_negative = self.reduction.assemble(hessian, jacobian, diagonal)

@@ -27,6 +27,9 @@ class ScalarSolver:
     def __init__(self, backend: Callable[[Indices, Indices], ScalarFactor]) -> None:
         self._backend = backend
 
+    def blank(self) -> "ScalarSolver":
+        return ScalarSolver(self._backend)
+
     def analyse(self, pattern: BlockPattern, order: Indices) -> None:
         from scipy import sparse
 
