@@ -8,10 +8,14 @@ from opfpy.solvers.correctors import (
     PredictorCorrector,
 )
 from opfpy.solvers.interior import PrimalDual
+from opfpy.solvers.trust_region import SL1QP, ByrdOmojokun, ModifiedByrdOmojokun
 
 __all__ = [
+    "SL1QP",
+    "ByrdOmojokun",
     "CompositeNewton",
     "JacobianSmoothing",
+    "ModifiedByrdOmojokun",
     "MultipleCentrality",
     "MultiplePredictorCorrector",
     "PredictorCorrector",

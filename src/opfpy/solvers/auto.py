@@ -18,6 +18,7 @@ from opfpy.solvers.interior import PrimalDual
 from opfpy.solvers.method import Method
 from opfpy.solvers.monitor import Iteration, Monitor, Outcome
 from opfpy.solvers.newton import NewtonSystem
+from opfpy.solvers.trust_region import SL1QP, ByrdOmojokun, ModifiedByrdOmojokun
 
 METHODS: dict[str, type[Method]] = {
     method.name: method
@@ -30,6 +31,9 @@ METHODS: dict[str, type[Method]] = {
         Smoothing,
         Semismooth,
         JacobianSmoothing,
+        ByrdOmojokun,
+        ModifiedByrdOmojokun,
+        SL1QP,
     )
 }
 
