@@ -13,7 +13,8 @@ import opfpy
 ROOT = Path(__file__).parent.parent
 PUBLIC = """
     CaseError Constraint CostTerm Model NLP NLPResult Network Result Scenario
-    check_derivatives load load_result methods minimize power_flow read_profiles screen solve solve_many
+    check_derivatives compat load load_result methods minimize power_flow read_profiles screen solve
+    solve_many
 """
 
 # Lowest first. A part imports only from the levels before its own, so never from its neighbours.
@@ -22,7 +23,7 @@ LEVELS = [
     "checks table nlp",
     "io",
     "network",
-    "validation quantities",
+    "validation quantities pandapower_nets",
     "loading",
     "problems solvers",
     "methods minimization result",
