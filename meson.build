@@ -19,11 +19,12 @@ for pattern in patterns:
     for file in pathlib.Path(root).rglob(pattern):
         print(file.relative_to(root))
 '''
-found = run_command(py, '-c', finder, meson.current_source_dir() / 'src', unwanted, check: true)
-install_subdir(
-  'src',
-  strip_directory: true,
-  exclude_files: found.stdout().splitlines(),
-  install_dir: py.get_install_dir(),
-  install_tag: 'python-runtime',
-)
+foreach package : ['opfcore', 'opfpy']
+  folder = meson.current_source_dir() / 'src' / package
+  install_subdir(
+    folder,
+    exclude_files: run_command(py, '-c', finder, folder, unwanted, check: true).stdout().splitlines(),
+    install_dir: py.get_install_dir(),
+    install_tag: 'python-runtime',
+  )
+endforeach
