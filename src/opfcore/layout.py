@@ -30,7 +30,9 @@ class Sparsity:
     hessian_column: Indices
     block: Indices
     block_size: int = 4
-    dual_floor: float = 0.0  # least |diagonal| of a row: if rows are dependent, rounding must not sign a pivot
+    dual_floor: float = (
+        0.0  # least |diagonal| of a row: if rows are dependent, rounding must not sign a pivot
+    )
 
     def matches(self, other: "Sparsity") -> bool:
         return self is other or all(

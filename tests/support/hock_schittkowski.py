@@ -101,6 +101,7 @@ PROBLEMS = {
             282 - 7 * a - 3 * b - 10 * c**2 - d + e,
             196 - 23 * a - b**2 - 6 * f**2 + 8 * g,
             -4 * a**2 - b**2 + 3 * a * b - 2 * c**2 - 5 * f + 11 * g])),
+    # The book gives 7049.330923, at a point that is not quite optimal.
     106: (7049.248, problem(
         [5000, 5000, 5000, 200, 350, 150, 225, 425], lambda a, b, c, d, e, f, g, h: a + b + c,
         h=lambda a, b, c, d, e, f, g, h: [

@@ -25,6 +25,7 @@ _ARMIJO, _BACKTRACK, _TRIALS = 1e-4, 0.5, 24
 _DESCENT, _DESCENT_POWER = 1e-12, 2.1
 _PATIENCE, _PROGRESS = 30, 0.9  # give up if this many iterations do not bring Φ to this share
 _WARM_MU = 1e-6
+_SHORT_STEP, _DAMPING_RANGE = 0.1, (1e-3, 1e4)  # a short step was aimed too far: shift the next Hessian
 
 # ψ's slopes vanish away from its kink, and the Newton system turns singular with them.
 # Their floor falls with ‖F‖, which keeps the last iterations quadratic.
@@ -73,10 +74,11 @@ class _Complementarity(Method):
             search.begin(mu if self._smooths_values else 0.0, self.line_search == "monotone")
             if min(merits[-_PATIENCE:]) > _PROGRESS * min(merits[:-_PATIENCE], default=math.inf):
                 return monitor.stop("failed", _stalled(search.errors), point)
+            is_last_chance = search.is_fully_damped
             length = search.along_newton(mu, self.descent_test)
             if not length and self.descent_test:
                 length = search.along_gradient()
-            if not length:
+            if not length and is_last_chance:
                 return monitor.stop("failed", _stalled(search.errors), point)
 
     def _first_mu(self, average: float) -> float:
@@ -133,9 +135,13 @@ class _Search:
     def __init__(self, equations: Equations, point: Point) -> None:
         self._equations, self._system, self._point = equations, equations.system, point
         self._step = self._system.new_step()
-        self._mu = self._reference = 0.0
+        self._mu = self._reference = self._damping = 0.0
         self.errors = equations.linearise(point)
         self.merits: list[float] = []
+
+    @property
+    def is_fully_damped(self) -> bool:
+        return self._damping == _DAMPING_RANGE[1]
 
     def begin(self, mu: float, monotone: bool) -> None:
         self._mu = mu
@@ -145,11 +151,16 @@ class _Search:
     def along_newton(self, jacobian_mu: float, descent_test: bool) -> float:
         merit, (least, most) = self.merits[-1], _FLOOR_RANGE
         floor = min(max(_FLOOR_SHARE * math.sqrt(merit / max(self._system.count, 1)), least), most)
-        self._equations.newton(self._point, self._mu, jacobian_mu, floor, self._step)
+        self._equations.newton(self._point, self._mu, jacobian_mu, floor, self._damping, self._step)
         # The paper's (35), in which Fᵀ F' d = -2Φ because d solves the Newton equation.
-        if descent_test and not 2 * merit >= _DESCENT * _norm(self._step) ** _DESCENT_POWER:
-            return 0.0
-        return self._backtrack(1.0, merit, self._system.shift)
+        passes = not descent_test or 2 * merit >= _DESCENT * _norm(self._step) ** _DESCENT_POWER
+        length = self._backtrack(1.0, merit, self._system.shift) if passes else 0.0
+        least, most = _DAMPING_RANGE
+        if length < _SHORT_STEP:
+            self._damping = min(max(10 * self._damping, 1.0), most)
+        elif length == 1:
+            self._damping = self._damping / 10 if self._damping > least else 0.0
+        return length
 
     def along_gradient(self) -> float:
         self._equations.steepest_descent(self._point, self._mu, self._step)

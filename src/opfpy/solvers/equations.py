@@ -10,9 +10,8 @@ import numpy as np
 from opfcore.arrays import Floats
 from opfpy.solvers.newton import Errors, NewtonSystem, Point, Step
 
-# Problems scale their objective so that multipliers are about ten times the variables. These even that out.
-_BALANCE = 2.0
-_DUAL_WEIGHT = 0.1
+_BALANCE = 2.0  # problems scale their objective so that multipliers are several times their slacks
+_DUAL_WEIGHT = 0.03  # or a search would give up feasibility to mend the first guess of the multipliers
 
 
 class Equations:
@@ -43,11 +42,13 @@ class Equations:
             self._fischer, point.s, point.z, self._balance, mu, system.slack_residual, residual, self._weight
         )
 
-    def newton(self, point: Point, mu: float, jacobian_mu: float, least_slope: float, step: Step) -> None:
+    def newton(
+        self, point: Point, mu: float, jacobian_mu: float, least_slope: float, least_shift: float, step: Step
+    ) -> None:
         """Solve F'(jacobian_mu) step = -F(mu)."""
         self._expand(point, mu, jacobian_mu, least_slope, step.target)
         step.target *= -1
-        self.system.factor(point, self._by_s, self._by_z)
+        self.system.factor(point, self._by_s, self._by_z, least_shift)
         self.system.solve(point, step)
 
     def steepest_descent(self, point: Point, mu: float, step: Step) -> None:
