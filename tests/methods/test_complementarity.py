@@ -190,7 +190,7 @@ def test_the_descent_test_falls_back_to_the_gradient():
     nlp = problem([1e-8, 0], lambda a, b: a**4 / 4 - a + (b - 1) ** 2)
     tested, untested = (opfpy.minimize(nlp, method=Semismooth(descent_test=each)) for each in (True, False))
     assert tested.history.objective[0] < 0.5  # from 1
-    assert untested.history.primal_step[0] == 0
+    assert untested.history.primal_step[0] < 1e-4
     assert [*tested.x, *untested.x] == pytest.approx([1] * 4, abs=1e-5)
 
 

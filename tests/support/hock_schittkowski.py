@@ -1,4 +1,4 @@
-"""Problems, starts and optima from Hock and Schittkowski, Test Examples for Nonlinear Programming Codes (1981).
+"""Problems and optima from Hock and Schittkowski, Test Examples for Nonlinear Programming Codes (1981).
 
 Inequalities are >= 0, as in the book. First derivatives are by the complex step, which is exact.
 """
@@ -56,7 +56,8 @@ PROBLEMS = {
         lambda a, b, c, d: _rosenbrock(a, b) + 90 * (d - c**2) ** 2 + (1 - c) ** 2
         + 10.1 * ((b - 1) ** 2 + (d - 1) ** 2) + 19.8 * (b - 1) * (d - 1),
         bounds=(-10, 10))),
-    39: (-1.0, problem([2] * 4, lambda a, b, c, d: -a, lambda a, b, c, d: [b - a**3 - c**2, a**2 - b - d**2])),
+    39: (-1.0, problem(
+        [2] * 4, lambda a, b, c, d: -a, lambda a, b, c, d: [b - a**3 - c**2, a**2 - b - d**2])),
     40: (-0.25, problem(
         [0.8] * 4, lambda a, b, c, d: -a * b * c * d,
         lambda a, b, c, d: [a**3 + b**2 - 1, a**2 * d - c, d**2 - b])),
@@ -81,7 +82,8 @@ PROBLEMS = {
         h=lambda a, b, c: [48 - a**2 - b**2 - c**2], bounds=([-4.5, -4.5, -5], [4.5, 4.5, 5]))),
     71: (17.0140173, problem(
         [1, 5, 5, 1], lambda a, b, c, d: a * d * (a + b + c) + c,
-        lambda a, b, c, d: [a**2 + b**2 + c**2 + d**2 - 40], lambda a, b, c, d: [a * b * c * d - 25], (1, 5))),
+        lambda a, b, c, d: [a**2 + b**2 + c**2 + d**2 - 40], lambda a, b, c, d: [a * b * c * d - 25],
+        (1, 5))),
     74: (5126.4981, problem(
         [0] * 4, lambda a, b, c, d: 3 * a + 1e-6 * a**3 + 2 * b + 2e-6 / 3 * b**3,
         lambda a, b, c, d: [

@@ -25,7 +25,7 @@ def find_blocks(strength: Matrix, hessian: Matrix, lower: Floats, upper: Floats)
         np.ones(n, dtype=bool), is_equality | (np.bincount(strength.row, minlength=m) > _SHORT_ROW)
     )
 
-    # An equality's diagonal entry is zero: it can only pivot together with a variable, so the two are one unit.
+    # An equality's diagonal entry is zero: it can only pivot with a variable, so the two are one unit.
     unit, equalities = np.arange(n + m), np.flatnonzero(is_equality)
     rows, partners = _match(strength.tocsr()[equalities].tocoo(), lower[:n], upper[:n])
     unit[n + equalities[rows]] = partners

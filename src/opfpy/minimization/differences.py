@@ -18,7 +18,7 @@ _NEGLIGIBLE = 1e-6
 
 
 class DifferencedHessian:
-    """Learns the pattern column by column, then moves columns that share no row at once (Curtis, Powell, Reid)."""
+    """Learns the pattern column by column, then moves all columns that share no row at once."""
 
     def __init__(self, functions: Functions) -> None:
         self._functions, n = functions, functions.n

@@ -116,7 +116,7 @@ class Functions:
 
 def _numbers(name: str, given: Any) -> Floats:
     try:
-        values = np.asarray(given.toarray() if sparse.issparse(given) else given)
+        values = np.asarray(given.toarray() if hasattr(given, "toarray") else given)
     except ValueError:
         raise checks.bad(name, given, "real numbers, in rows of one length") from None
     if values.dtype.kind not in "iuf":

@@ -26,7 +26,7 @@ class _Pattern:
 
     def __init__(self, shape: tuple[int, int]) -> None:
         self._shape, self._keys = shape, np.zeros(0, dtype=np.int64)
-        self._strength = np.zeros(0)
+        self._strength: np.ndarray = np.zeros(0)
 
     def add(self, matrix: Matrix) -> None:
         self._keys, place = np.unique(np.append(self._keys, self._keys_of(matrix)), return_inverse=True)

@@ -69,7 +69,7 @@ def torres_c(system: NewtonSystem, start: Start) -> Point:
 
 
 def torres_d(system: NewtonSystem, start: Start) -> Point:
-    """Torres §6.1.4: slacks cut to their range, and multipliers from γ at a limit to 0 at the opposite one."""
+    """Torres §6.1.4: slacks cut to their range, and multipliers from γ at a limit to 0 at the other."""
     point, nearness = clipped_slacks(system, start, 0.0)
     point.z[:] = _GAMMA / 2 * (1 + np.where(point.s == 0, 1, nearness))
     return point
