@@ -100,6 +100,8 @@ class Engine:
 
         chosen = [] if start == "auto" else [partial(self._start, program, start)]
         own = [partial(fitted, dc_flows) for dc_flows in (False, True)]
+        if starts.holds_a_solution(program):
+            own.insert(0, partial(starts.present, program))
         return auto.plan(method, [*chosen, *own], warm=isinstance(start, Result))
 
     def _start(self, program: Program, start: str | Result) -> Start:

@@ -19,6 +19,7 @@ from opfpy.quantities import QUANTITIES, per_unit_size
 _INSIDE = 0.1  # of the range between the voltage limits
 _VOLTAGE_PULL = 1.0  # towards mid-range, against branch admittances in p.u.
 _ANGLE_PULL = 100.0
+_SOLVED_MISMATCH = 0.05  # of the load
 
 
 def fitted(program: Program, kkt: KKTSystem, dc_flows: bool = False) -> Start:
@@ -89,6 +90,16 @@ def present(program: Program, solved: Network | None = None) -> Start:
             x[group.variables if group.is_row else group.index] = values
     rows = program.topology.buses.row
     return _cold(program, x, np.radians(solved.bus.va[rows]), solved.bus.vm[rows])
+
+
+def holds_a_solution(program: Program) -> bool:
+    """Whether the case's own voltages and outputs nearly balance, as in a file saved from a power flow."""
+    if not np.ptp(program.net.bus.va[program.topology.buses.row]):
+        return False
+    rows, balances = np.empty(program.sparsity.m), 2 * program.topology.buses.in_base.stop
+    program.evaluate(present(program).x, rows)
+    demand = program.lower[program.sparsity.n :][:balances]
+    return bool(np.abs(rows[:balances] - demand).sum() < _SOLVED_MISMATCH * np.abs(demand).sum())
 
 
 def _between_limits(program: Program, shares: Callable[[int], Floats]) -> Start:

@@ -78,7 +78,8 @@ def stall(rows: Sequence[Iteration], patience: int, tol: float) -> str | None:
         return None
     last, recent = rows[-1], rows[-patience:]
     if last.violation > tol:
-        if last.largest_multiplier > _DIVERGED_MULTIPLIER * patience and last.primal_step < _SHORT_STEP:
+        stuck = len(rows) > 1 and last.violation > 0.5 * rows[-2].violation
+        if stuck and last.largest_multiplier > _DIVERGED_MULTIPLIER * patience:
             return f"the multipliers diverge while the limits are missed by {last.violation:.1e}"
         short = len(rows) > patience and all(row.primal_step < _SHORT_STEP for row in recent)
         if short and last.violation > 0.8 * recent[0].violation:
