@@ -26,7 +26,7 @@ class Solution:
         n = program.sparsity.n
         self.program, self.multipliers = program, multipliers / abs(program.objective_scale)
         self.values = np.append(
-            np.clip(x, program.lower[:n], program.upper[:n]), np.zeros(program.sparsity.m)
+            x, np.zeros(program.sparsity.m)
         )
         with np.errstate(all="ignore"):  # a failed method may leave anything here
             self.objective = float(

@@ -125,6 +125,8 @@ class MultipleCentrality(_Repeating):
 
     name: ClassVar[str] = "multiple-centrality"
 
+    correctors: int = 3
+
     def _find_direction(self, state: State) -> None:
         system, point = state.system, state.point
         self._predict(state)

@@ -23,15 +23,15 @@ def centred(system: NewtonSystem, start: Start, mu: float) -> Point:
 
 
 def warm(system: NewtonSystem, start: Start, mu: float) -> Point:
-    """An earlier optimum, each pair moved off its boundary just far enough that s z is μ."""
-    point = system.new_point(start.x, start.multipliers)
-    bounds, problem, n = system.bounds, system.problem, system.n
+    """An earlier optimum, each pair moved off its boundary just far enough that s z is μ.
+
+    Only the slacks move: nudging a voltage next to a short branch would upset the balances by whole p.u.
+    """
+    bounds, problem, x = system.bounds, system.problem, start.x.copy()
+    x[bounds.fixed] = problem.lower[bounds.fixed]
+    point = system.new_point(x, start.multipliers)
     z = np.maximum(-bounds.sign * start.multipliers[bounds.unknown], 0)
     least = np.minimum(mu / np.maximum(z, np.sqrt(mu)), _INSIDE * problem.spread[bounds.unknown])
-    room = np.zeros((2, len(problem.lower)))
-    room[(bounds.sign < 0).astype(int), bounds.unknown] = least
-    point.x[:] = np.clip(start.x, (problem.lower + room[0])[:n], (problem.upper - room[1])[:n])
-    system.evaluate(point)
     point.s[:] = np.maximum(system.margins(point), least)
     point.z[:] = np.maximum(z, mu / point.s)
     return point

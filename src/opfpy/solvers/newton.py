@@ -15,6 +15,7 @@ from opfpy.nlp import Problem
 
 _FIRST_SHIFT, _LARGEST_SHIFT, _DUAL_SHIFT = 1e-4, 1e14, 1e-8
 _LEAST_PER_PAIR = 1e-4  # an objective near zero must not ask for products s z that rounding swamps
+_FLAT_LENIENCY, _FLAT_PER_PAIR = 1e5, 10.0
 _TILT = 0.015
 _LARGEST_DUAL_SCALE = 1e3  # so that multipliers that diverge cannot hide a dual residual
 
@@ -75,7 +76,11 @@ class Errors(NamedTuple):
 class NewtonSystem:
     """Use in this order: `evaluate` (or `move`), `linearise`, `factor`, and `solve` as often as needed."""
 
-    def __init__(self, problem: Problem, kkt: KKTSystem) -> None:
+    def __init__(self, problem: Problem, kkt: KKTSystem, flat: bool = False) -> None:
+        """`flat` says that most variables are free to drift at the optimum, whose value need only be rough.
+        The gap is then judged leniently, which keeps up a barrier that stops the drift.
+        """
+        self._flat = flat
         sparsity = problem.sparsity
         self.problem, self.kkt, self.n, self.m = problem, kkt, sparsity.n, sparsity.m
         self.bounds = Bounds.between(problem.lower, problem.upper, self.n)
@@ -105,7 +110,8 @@ class NewtonSystem:
 
     def gap_scale(self, point: Point) -> float:
         """What Σ s z is measured against."""
-        return max(abs(point.f), self.problem.objective_floor, _LEAST_PER_PAIR * self.count)
+        lenient = min(_FLAT_LENIENCY * abs(point.f), _FLAT_PER_PAIR * self.count) if self._flat else 0.0
+        return max(abs(point.f), lenient, self.problem.objective_floor, _LEAST_PER_PAIR * self.count)
 
     def margins(self, point: Point) -> Floats:
         """How far inside each limit the point is."""
@@ -146,13 +152,13 @@ class NewtonSystem:
             largest_multiplier=largest,
         )
 
-    def factor(self, point: Point, a: Floats, b: Floats, least_shift: float = 0.0) -> None:
+    def factor(self, point: Point, a: Floats, b: Floats) -> None:
         """Factorise for the pairs' equations a Δs + b Δz = target.
 
         The Hessian is shifted until the inertia is that of a minimum, so that steps lead downhill.
         """
         self._a, self.hessian = a, self.problem.hessian(point.y)
-        shift, dual_shift = least_shift, 0.0
+        shift, dual_shift = 0.0, 0.0
         while shift <= _LARGEST_SHIFT:
             self.pairs.diagonal(a, b, shift, dual_shift, self._diagonal)
             negative, zero = self.kkt.factor(self.hessian, self.jacobian, self._diagonal)

@@ -96,7 +96,7 @@ def _solve_elastic(
         family: price * (_ALREADY_SOFT if family in options.soft else 1) for family, price in _PRICES.items()
     }
     program = engine.program(net, topology, options, prices)
-    return program, engine.optimise(program, engine.attempts(program, "auto", method=None))
+    return program, engine.optimise(program, engine.attempts(program, "auto", method=None), flat=True)
 
 
 def _explain(
