@@ -92,7 +92,7 @@ def _add_branch_limits(parts: Builder, options: ProblemOptions, vmin: np.ndarray
     if (kind := options.limited_flow(parts.net)) is not None:
         rating = branches.ratings(parts.net, parts.topology.branches, options.contingency_rating)
         branches.add_flow_limits(parts, kind, rating)
-        if kind != "P" and not parts.is_soft("flow_to") and not parts.is_soft("vm"):
+        if kind != "P" and not options.soft.keys() & {"flow", "voltage"}:
             implied = branches.implied_angle_limits(parts, rating, vmin, current=kind == "I")
     branches.add_angle_limits(parts, implied)
     if "if" in parts.net.extra and "interfaces" not in options.ignore:

@@ -38,12 +38,10 @@ class Solution:
 
     def violation(self) -> float:
         """The largest excess over any balance or hard limit, in p.u., those that needed no row included."""
-        program, grid = self.program, self.program.grid
+        program, angle = self.program, self.readings.get("angle")
         excess = [program.lower - self.values, self.values - program.upper]
-        if "angle" not in program.prices:
-            lower, upper = angle_limits(program.net, program.topology.branches.row)
-            across = self.va[grid.from_bus] - self.va[grid.to_bus]
-            excess += [lower - across, across - upper]
+        if angle and "angle" not in program.prices:
+            excess += [np.radians(angle.lower - angle.value), np.radians(angle.value - angle.upper)]
         return float(np.max([part.max(initial=0) for part in excess]))
 
     def binding_states(self) -> list[int]:
@@ -73,6 +71,8 @@ class Solution:
     def _read(self, name: str) -> Reading:
         program, group = self.program, self.program.groups[name]
         unknowns = program.unknowns(group)
+        if name == "angle":
+            return self._read_angles(self.multipliers[unknowns])
         value, lower, upper = self.values[unknowns], program.lower[unknowns], program.upper[unknowns]
         for sign, (limited, excess) in zip((-1, 1), group.excess, strict=False):
             value[limited] += sign * self.values[excess]
@@ -83,6 +83,16 @@ class Solution:
         return Reading(
             *group.elements, value * unit, lower * unit, upper * unit, self.multipliers[unknowns] / unit
         )
+
+    def _read_angles(self, of_rows: Floats) -> Reading:
+        """Of every branch, since those whose rating implies the limit have no row."""
+        grid, branches, rows = self.program.grid, self.program.topology.branches, self.program.groups["angle"].elements
+        stride, multiplier = len(self.program.net.branch), np.zeros(len(branches.row))
+        keys = [each.contingency * stride + each.row for each in (branches, rows)]
+        multiplier[np.searchsorted(keys[0], keys[1])] = np.radians(of_rows)
+        lower, upper = np.degrees(angle_limits(self.program.net, branches.row))
+        across = np.degrees(self.va[grid.from_bus] - self.va[grid.to_bus])
+        return Reading(branches.row, branches.contingency, across, lower, upper, multiplier)
 
     def network(self, state: int = BASE) -> Network:
         """The network in one state, with the solution written in as MATPOWER does."""

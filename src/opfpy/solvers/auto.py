@@ -57,8 +57,8 @@ def plan(method: Method | None, starts: Sequence[Callable[[], Start]], warm: boo
     if method is not None:
         return [Attempt(method, starts[0])]
     fast = [Attempt(MultipleCentrality(), start, _PATIENCE) for start in starts]
-    if warm:
-        fast[0] = fast[0]._replace(patience=_WARM_PATIENCE)
+    if warm:  # limits that start or stop binding block the first steps, and correctors clear them
+        fast[0] = Attempt(MultipleCentrality(correctors=8), starts[0], _WARM_PATIENCE)
     cautious = PrimalDual(mu0=10.0, sigma=0.3, safety=0.95, step_rule="A")
     return [*fast, Attempt(cautious, starts[-1])]
 

@@ -15,7 +15,7 @@ from opfpy.solvers.monitor import Monitor, Outcome
 from opfpy.solvers.newton import NewtonSystem, Point, Step
 
 _COMMON_ABOVE = 0.1  # the mixed rule takes one step length when both exceed this
-_WARM_MU = 1e-4
+_WARM_MU = 3e-4
 
 
 @dataclass
