@@ -119,8 +119,8 @@ class Engine:
             return starts.present(program, flow.network) if flow.success else starts.flat(program)
         return {"flat": starts.flat, "midpoint": starts.midpoint, "case": starts.present}[start](program)
 
-    def optimise(self, program: Program, attempts: Sequence[auto.Attempt], flat: bool = False) -> Outcome:
-        system = NewtonSystem(program, self.workspace.kkt(program.sparsity, self.settings), flat)
+    def optimise(self, program: Program, attempts: Sequence[auto.Attempt]) -> Outcome:
+        system = NewtonSystem(program, self.workspace.kkt(program.sparsity, self.settings))
         return auto.run(system, attempts, self.monitor)
 
 

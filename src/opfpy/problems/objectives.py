@@ -115,6 +115,14 @@ def add_shedding(parts: Builder, options: ProblemOptions, outputs: Outputs, pric
     parts.groups["shed"] = Group(buses.at(base), shares, is_row=False, unit=net.bus.pd[rows] / net.base_mva)
 
 
+def add_series_losses(parts: Builder, weight: float) -> None:
+    """For a diagnosis: a little of I²|Z|, which is convex, so that what no violation pins down does not
+    drift.
+    """
+    size = weight * np.hypot(parts.grid.admittance[:, 2], parts.grid.admittance[:, 3])
+    parts.add_branch_terms(OBJECTIVE, np.arange(len(size)), size[:, None] * np.array([1, 1, -2, 0]))
+
+
 def add_load_dropping(parts: Builder, price: float) -> None:
     """For a diagnosis: each state may drop any load, negative ones too, at this price a p.u."""
     net, buses = parts.net, parts.topology.buses

@@ -73,6 +73,7 @@ def build_opf(
         parts.polynomials.clear()
         parts.constant = parts.price_guess = 0
         objectives.add_load_dropping(parts, elastic["load"])
+        objectives.add_series_losses(parts, elastic["losses"])
         objectives.scale_objective(parts, objectives.PRICE, resolution=10)
     elif priced:
         objectives.add_generation_cost(parts, outputs)

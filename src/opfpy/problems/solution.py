@@ -25,9 +25,7 @@ class Solution:
     def __init__(self, program: Program, x: Floats, multipliers: Floats) -> None:
         n = program.sparsity.n
         self.program, self.multipliers = program, multipliers / abs(program.objective_scale)
-        self.values = np.append(
-            x, np.zeros(program.sparsity.m)
-        )
+        self.values = np.append(x, np.zeros(program.sparsity.m))
         with np.errstate(all="ignore"):  # a failed method may leave anything here
             self.objective = float(
                 program.evaluate(self.values[:n], self.values[n:]) / program.objective_scale
@@ -86,7 +84,11 @@ class Solution:
 
     def _read_angles(self, of_rows: Floats) -> Reading:
         """Of every branch, since those whose rating implies the limit have no row."""
-        grid, branches, rows = self.program.grid, self.program.topology.branches, self.program.groups["angle"].elements
+        grid, branches, rows = (
+            self.program.grid,
+            self.program.topology.branches,
+            self.program.groups["angle"].elements,
+        )
         stride, multiplier = len(self.program.net.branch), np.zeros(len(branches.row))
         keys = [each.contingency * stride + each.row for each in (branches, rows)]
         multiplier[np.searchsorted(keys[0], keys[1])] = np.radians(of_rows)

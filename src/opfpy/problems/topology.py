@@ -116,7 +116,8 @@ def find_topology(net: Network, contingencies: Sequence[Contingency] = (), dclin
             has_shunt[state * count + position[rows[alive[rows]]]] = False
     if not count:
         raise CaseError(f"{net.name} has no generator in service, so there is nothing to solve")
-    island = np.unique(island[alive], return_inverse=True)[1] if count < len(bus) else island
+    if count < len(bus):
+        island = as_indices(np.unique(island[alive], return_inverse=True)[1])
     references, is_slack = _references(bus.type[alive], island, gen_bus[gens.in_base])
     states = np.arange(1 + len(contingencies))[:, None]
     return Topology(

@@ -15,7 +15,6 @@ from opfpy.nlp import Problem
 
 _FIRST_SHIFT, _LARGEST_SHIFT, _DUAL_SHIFT = 1e-4, 1e14, 1e-8
 _LEAST_PER_PAIR = 1e-4  # an objective near zero must not ask for products s z that rounding swamps
-_FLAT_LENIENCY, _FLAT_PER_PAIR = 1e5, 3.0
 _TILT = 0.015
 _LARGEST_DUAL_SCALE = 1e3  # so that multipliers that diverge cannot hide a dual residual
 
@@ -76,11 +75,7 @@ class Errors(NamedTuple):
 class NewtonSystem:
     """Use in this order: `evaluate` (or `move`), `linearise`, `factor`, and `solve` as often as needed."""
 
-    def __init__(self, problem: Problem, kkt: KKTSystem, flat: bool = False) -> None:
-        """`flat` says that most variables are free to drift at the optimum, whose value need only be rough.
-        The gap is then judged leniently, which keeps up a barrier that stops the drift.
-        """
-        self._flat = flat
+    def __init__(self, problem: Problem, kkt: KKTSystem) -> None:
         sparsity = problem.sparsity
         self.problem, self.kkt, self.n, self.m = problem, kkt, sparsity.n, sparsity.m
         self.bounds = Bounds.between(problem.lower, problem.upper, self.n)
@@ -110,8 +105,7 @@ class NewtonSystem:
 
     def gap_scale(self, point: Point) -> float:
         """What Σ s z is measured against."""
-        lenient = min(_FLAT_LENIENCY * abs(point.f), _FLAT_PER_PAIR * self.count) if self._flat else 0.0
-        return max(abs(point.f), lenient, self.problem.objective_floor, _LEAST_PER_PAIR * self.count)
+        return max(abs(point.f), self.problem.objective_floor, _LEAST_PER_PAIR * self.count)
 
     def margins(self, point: Point) -> Floats:
         """How far inside each limit the point is."""

@@ -18,7 +18,7 @@ from opfpy.network import Network
 from opfpy.problems import starts
 from opfpy.problems.options import ProblemOptions
 from opfpy.problems.program import Program
-from opfpy.problems.topology import Contingency, Topology, find_topology
+from opfpy.problems.topology import Contingency, find_topology
 from opfpy.quantities import BASE, QUANTITIES, Limit, per_unit_size
 from opfpy.result import Diagnosis, Result
 from opfpy.solvers.monitor import Outcome
@@ -30,8 +30,9 @@ from opfpy.table import Table
 # For each p.u. or radian of violation. Load goes last, because a limit in the way says more.
 _PRICES = dict.fromkeys(("flow", "reactive", "active", "dcline", "interface", "reserve"), 1.0)
 _PRICES |= {"voltage": 10.0, "angle": 10.0, "constraint": 10.0, "load": 30.0}
+_PRICES["losses"] = 1e-3  # see objectives.add_series_losses
 _ALREADY_SOFT = 0.01  # times the price, for limits that the user lets give way
-_CLEAR = 10  # times tol: a smaller violation may be the elastic solve's own error
+_NOISE = 100  # times tol: a smaller penalty may be the elastic solve's own error
 _NEARLY_FEASIBLE = 1e-4  # an attempt that came this close stalled for another reason
 _INDICATORS = 20
 _LOCAL = (
@@ -51,84 +52,69 @@ def solve_or_diagnose(
     topology = find_topology(net, contingencies, dclines="dcline" not in options.ignore)
     program = engine.program(net, topology, options)
     if cause := plain_cause(program, options):
-        return _explain(engine, _solve_elastic(engine, net, topology, options), options, cause)
+        return _Elastic(engine, program, options).verdict(cause, None)
 
     attempts = engine.attempts(program, start, engine.settings.method)
     first = 1 if start == "auto" else 2  # after the user's start, ours gets a turn
-    outcome = engine.optimise(program, attempts[:first])
-    if not outcome.is_final and attempts[first:]:
-        attempts = attempts[first:]
-        if (
-            min((row.violation for row in engine.monitor.history[engine.monitor.first :]), default=1)
-            > _NEARLY_FEASIBLE
-        ):
-            elastic, found = _solve_elastic(engine, net, topology, options)
-            if found.status == "optimal":
-                result = _explain(
-                    engine, (elastic, found), options, None, _indicators(program, outcome.point)
-                )
-                if result.diagnosis:
-                    return result
-                attempts = [
-                    attempts[0]._replace(start=partial(starts.present, program, result.network)),
-                    *attempts,
-                ]
-            elif found.is_final:
-                return _result(engine, program, replace(found, point=outcome.point), options)
+    outcome, attempts = engine.optimise(program, attempts[:first]), attempts[first:]
+    if outcome.is_final or not attempts:
+        return _result(engine, program, outcome, options)
+
+    violations = [row.violation for row in engine.monitor.history[engine.monitor.first :]]
+    if min(violations, default=1) > _NEARLY_FEASIBLE:
+        elastic, stalled = _Elastic(engine, program, options), outcome.point
+        if elastic.outcome.status == "optimal":
+            if not elastic.is_clear:
+                resume = attempts[0]._replace(start=partial(starts.present, program, elastic.result.network))
+                outcome = engine.optimise(program, [resume])
+            if elastic.violations and not outcome.is_final:
+                return elastic.verdict(None, stalled)
+        elif elastic.outcome.is_final:
+            outcome = replace(elastic.outcome, point=stalled)
+    if not outcome.is_final:
         outcome = engine.optimise(program, attempts)
     return _result(engine, program, outcome, options)
 
 
 def _result(engine: Engine, program: Program, outcome: Outcome, options: ProblemOptions) -> Result:
     result = make_result(program, outcome, engine.monitor, options.objective)
-    if len(dead := program.topology.dead):
-        result.message += (
-            f"; {len(dead)} buses, such as bus {program.net.bus.id[dead[0]]}, have no source and are left out"
-        )
+    if len(dead := program.net.bus.id[program.topology.dead]):
+        result.message += f"; {len(dead)} buses, such as bus {dead[0]}, have no source and are left out"
     return result
 
 
-def _solve_elastic(
-    engine: Engine, net: Network, topology: Topology, options: ProblemOptions
-) -> tuple[Program, Outcome]:
-    engine.monitor.say("looking for the least violation, with elastic limits")
-    prices = {
-        family: price * (_ALREADY_SOFT if family in options.soft else 1) for family, price in _PRICES.items()
-    }
-    program = engine.program(net, topology, options, prices)
-    return program, engine.optimise(program, engine.attempts(program, "auto", method=None), flat=True)
+class _Elastic:
+    """The least violation of a program's limits."""
+
+    def __init__(self, engine: Engine, original: Program, options: ProblemOptions) -> None:
+        engine.monitor.say("looking for the least violation, with elastic limits")
+        self.original, self.options = original, options
+        net, tol = original.net, engine.settings.tol
+        prices = _PRICES | {family: _ALREADY_SOFT * _PRICES[family] for family in options.soft}
+        program = engine.program(net, original.topology, options, prices)
+        self.outcome = engine.optimise(program, engine.attempts(program, "auto", method=None))
+        self.result = _result(engine, program, self.outcome, options)
+        self.violations, self.served = _dropped_load(program, self.outcome.point, options, tol)
+        if self.outcome.status == "optimal":
+            self.violations += [each for each in self.result.violations if _family(each) not in options.soft]
+        sizes = [each.amount / per_unit_size(each.quantity, net.base_mva) for each in self.violations]
+        cost = sum(size * prices[_family(each)] for size, each in zip(sizes, self.violations, strict=True))
+        # The objective also holds a little of the losses, which could have bought a small violation.
+        self.is_clear = cost > max(self.result.objective - max(cost, self.result.penalty), _NOISE * tol)
+
+    def verdict(self, cause: str | None, stalled: Point | None) -> Result:
+        relaxed = relax(self.original.net, self.options, self.violations, self.served)
+        indicators = _indicators(self.original, stalled)
+        diagnosis = Diagnosis(cause or _LOCAL, self.violations, relaxed, bool(cause), indicators)
+        message = cause or f"no feasible point was found (a local finding, not a proof); {self.violations[0]}"
+        return replace(
+            self.result, status="infeasible", message=message, diagnosis=diagnosis,
+            objective=np.nan, penalty=0.0, _memory=None,
+        )  # fmt: skip
 
 
-def _explain(
-    engine: Engine, elastic: tuple[Program, Outcome], options: ProblemOptions, cause: str | None,
-    indicators: Table | None = None,
-) -> Result:  # fmt: skip
-    """The result at the elastic optimum: infeasible if there is a plain cause or a clear violation."""
-    program, outcome = elastic
-    result = _result(engine, program, outcome, options)
-    net, tol = program.net, engine.settings.tol
-    found = [limit for limit in result.violations if QUANTITIES[limit.quantity].family not in options.soft]
-    dropped, served = _dropped_load(program, outcome.point, options, tol)
-    violations = dropped + found if outcome.status == "optimal" else dropped
-    if not cause and not any(
-        limit.amount > _CLEAR * tol * per_unit_size(limit.quantity, net.base_mva) for limit in violations
-    ):
-        return result
-    relaxed = relax(net, options, violations, served)
-    diagnosis = Diagnosis(
-        cause or _LOCAL, violations, relaxed, bool(cause), indicators or _indicators(program, None)
-    )
-    worst = f" Worst: {violations[0]}." if violations else ""
-    message = cause or f"no feasible point was found (a local finding, not a proof).{worst}"
-    return replace(
-        result,
-        status="infeasible",
-        message=message,
-        objective=np.nan,
-        penalty=0.0,
-        diagnosis=diagnosis,
-        _memory=None,
-    )
+def _family(limit: Limit) -> str:
+    return QUANTITIES[limit.quantity].family
 
 
 def _dropped_load(

@@ -50,5 +50,8 @@ def _short_of_capacity(program: Program) -> str | None:
         if any((net.branch[name][branches] < 0).any() for name in ("r", "g") if name in net.branch):
             continue
         where = f" in the island of bus {net.bus.id[buses[0]]}" if len(load) > 1 else ""
-        return f"The load{where}, {load[island]:,.1f} MW, is above the {capacity[island]:,.1f} MW that the generators can give."
+        return (
+            f"The load{where}, {load[island]:,.1f} MW, is above the {capacity[island]:,.1f} MW "
+            "that the generators can give."
+        )
     return None

@@ -10,7 +10,8 @@ from opfpy.network import Network, bus_rows
 from opfpy.problems.options import ProblemOptions
 from opfpy.quantities import Limit, per_unit_size
 
-# A limit goes this share of the violation, and this many p.u., past it: a single feasible point is hard to find.
+# A limit goes this share of the violation, and this many p.u., past it: a single feasible point is hard to
+# find.
 _SHARE, _MARGIN = 0.02, 1e-3
 
 

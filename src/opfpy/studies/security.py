@@ -57,7 +57,8 @@ class _Study:
             if sorted(held) != everything:
                 refusal, held = self._solve(everything, "auto"), everything
             result, self.enforced = refusal, held
-            self.unsurvivable *= not result.success
+            if result.success:  # each blame was local, and together they found a way
+                self.unsurvivable = []
         return self._report(result, base)
 
     def _solve(self, chosen: list[int], start: str | Result) -> Result:
