@@ -28,8 +28,8 @@ class Layout:
     integers: tuple[str, ...]
     vectors: tuple[str, ...] = ()  # optional columns, held in the case field "<table>_<column>"
 
-    def positions(self, *names: str) -> list[int]:
-        return [(self.inputs + self.results).index(name) for name in names]
+    def positions(self, *names: str) -> np.ndarray:
+        return np.array([(self.inputs + self.results).index(name) for name in names])
 
 
 def _names(text: str) -> tuple[str, ...]:

@@ -23,7 +23,7 @@ _UNSUPPORTED = ("svc", "ssc", "tcsc", "vsc", "vsc_stacked", "vsc_bipolar", "line
 _ISOLATED = 4
 _UNLIMITED = 1e9  # what pandapower writes for a missing limit on power
 _HAIR = 1e-10  # by which pandapower widens every limit, unless told otherwise
-_DEFAULTS = {
+_DEFAULTS: dict[str, Any] = {
     "calculate_voltage_angles": True,
     "check_connectivity": True,
     "switch_rx_ratio": 2,

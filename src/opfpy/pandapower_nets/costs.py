@@ -69,7 +69,7 @@ def link_cost(ends: list[tuple[Floats, tuple[float, float]]]) -> Floats:
     total = Polynomial([0.0])
     for row, injection in ends:
         total += Polynomial(row[_DATA : _DATA + int(row[_COUNT])][::-1])(Polynomial(injection))
-    return _like(row, _POLYNOMIAL, len(total.coef), total.coef[::-1])
+    return _like(row, _POLYNOMIAL, len(total.coef), total.coef[::-1].astype(float))
 
 
 def _like(row: Floats, model: int, count: int, data: Floats) -> Floats:
