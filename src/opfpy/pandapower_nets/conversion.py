@@ -98,8 +98,8 @@ class Conversion:
         first.sort()
         self._numbers = np.full(len(bus), -1)
         self._numbers[self._bus_rows] = np.append(indices[first], indices.max() + 1 + np.arange(len(added)))
-        names = self._net.bus["name"].iloc[first].fillna("")
-        self._bus_names = [*map(str, names), *[""] * len(added)]
+        names = self._net.bus["name"].iloc[first]
+        self._bus_names = [*names.astype(str).where(names.notna(), ""), *[""] * len(added)]
 
     def _network(self, gencost: Floats) -> Network:
         from pandapower.pypower import idx_brch
