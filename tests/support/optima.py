@@ -11,7 +11,8 @@ class Optimum(NamedTuple):
     options: dict
 
     def __str__(self):
-        return f"{self.case.removeprefix('pglib_opf_')}-{self.options.get('objective', 'cost')}-{self.objective:g}"
+        label = self.case.removeprefix("pglib_opf_")
+        return f"{label}-{self.options.get('objective', 'cost')}-{self.objective:g}"
 
     @property
     def expected(self):
