@@ -23,9 +23,9 @@ from opfpy.solvers.newton import Errors, NewtonSystem, Point, Step
 _MEMORY = 5  # the non-monotone search must improve on the worst of this many iterations
 _ARMIJO, _BACKTRACK, _TRIALS = 1e-4, 0.5, 24
 _DESCENT, _DESCENT_POWER = 1e-12, 2.1
-_PATIENCE, _PROGRESS = 30, 0.9  # give up if this many iterations do not bring Φ to this share
+_PATIENCE, _PROGRESS = 50, 0.9  # give up if this many iterations do not bring Φ to this share
 _WARM_MU = 1e-6
-_SHORT_STEP, _DAMPING_RANGE = 0.1, (1e-3, 1e4)  # a short step was aimed too far: shift the next Hessian
+_SHORT_STEP, _DAMPING_RANGE = 3e-3, (1e-3, 1e4)  # such a step was aimed too far: shift the next Hessian
 
 # ψ's slopes vanish away from its kink, and the Newton system turns singular with them.
 # Their floor falls with ‖F‖, which keeps the last iterations quadratic.
@@ -158,7 +158,7 @@ class _Search:
         least, most = _DAMPING_RANGE
         if length < _SHORT_STEP:
             self._damping = min(max(10 * self._damping, 1.0), most)
-        elif length == 1:
+        else:
             self._damping = self._damping / 10 if self._damping > least else 0.0
         return length
 
