@@ -146,13 +146,13 @@ class NewtonSystem:
             largest_multiplier=largest,
         )
 
-    def factor(self, point: Point, a: Floats, b: Floats) -> None:
+    def factor(self, point: Point, a: Floats, b: Floats, least_shift: float = 0.0) -> None:
         """Factorise for the pairs' equations a Δs + b Δz = target.
 
         The Hessian is shifted until the inertia is that of a minimum, so that steps lead downhill.
         """
         self._a, self.hessian = a, self.problem.hessian(point.y)
-        shift, dual_shift = 0.0, 0.0
+        shift, dual_shift = least_shift, 0.0
         while shift <= _LARGEST_SHIFT:
             self.pairs.diagonal(a, b, shift, dual_shift, self._diagonal)
             negative, zero = self.kkt.factor(self.hessian, self.jacobian, self._diagonal)
