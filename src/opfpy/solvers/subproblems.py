@@ -219,9 +219,12 @@ class Subproblems:
         diagonal = np.zeros(size + self.m)
         system.pairs.diagonal(point.z, point.s, 0.0, 1e-12, diagonal)
         diagonal[:n] = np.where(lower == upper, diagonal[:n], np.minimum(diagonal[:n] * is_own, _HELD))
+        multipliers = _finite(np.append(point.multipliers[:n] * is_own, point.y))
+        if outcome.status != "optimal" and np.abs(multipliers).max() > _DIVERGED / 1e3:
+            multipliers = np.append(np.zeros(n), model.y)  # these would swamp the next Hessian
         return Proposal(
             d=step[:n],
-            multipliers=_finite(np.append(point.multipliers[:n] * is_own, point.y)),
+            multipliers=multipliers,
             rows=rows,
             change=float((model.gradient + curvature / 2) @ step[:n]),
             gap=float(point.s @ point.z) if outcome.status == "optimal" else 0.0,
