@@ -50,6 +50,9 @@ class WatchedWorkspace(Workspace):
             self._solver, self.system.solver = self.system.solver, self
         return self.system
 
+    def blank(self):
+        return self._solver.blank()
+
     def factor(self, *arguments):
         return self._timed("factor", arguments)
 
