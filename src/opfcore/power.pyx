@@ -13,9 +13,13 @@ For the Hessian every row's multiplier is first mapped to weights on the flows, 
 grid.py gives the order of the entries.
 """
 
+cimport cython
 from libc.math cimport M_PI, atan2, cos, remainder, sin, sqrt
 
 import numpy as np
+
+cdef extern from "always_inline.h":
+    pass
 
 cdef enum:  # columns of bus: the voltage, its square, and the chain rule's two factors
     E, F, U, ALPHA, BETA
@@ -95,6 +99,7 @@ cdef inline void _chain_branch(
     _chain(rectangular, t, -scale * g[DELTA], scale * g[LN_T], out + 2)
 
 
+@cython.final
 cdef class PowerEquations:
     """`jacobian`, `hessian` and `flows` refer to the point last given to `evaluate`."""
 

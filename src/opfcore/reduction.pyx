@@ -3,8 +3,12 @@
 The loose unknowns (see layout.py) are eliminated one by one, as in a scalar LDLᵀ. For a limit row that is
 the condensation H + JᵀΣJ; for a generator it adds to the diagonal of its bus's balance. All values live in
 one array:  [ loose pivots | loose columns | diagonal blocks | edge blocks ].
+
+Most loose unknowns come as twins: two in a row that touch the same two neighbouring slots in each of two blocks,
+like the limits at the two ends of a branch. Twins are eliminated together, with a third of the index traffic.
 """
 
+cimport cython
 from libc.math cimport fabs
 from libc.stdint cimport uint64_t
 
@@ -14,11 +18,15 @@ from opfcore.arrays import aligned_zeros
 from opfcore.blocks import BlockPattern
 from opfcore.layout import PIVOT_FLOOR, lay_out
 
+cdef extern from "always_inline.h":
+    pass
+
 
 cdef inline int[::1] _ints(Py_ssize_t size):
     return np.zeros(size, dtype=np.int32)
 
 
+@cython.final
 cdef class _Locator:
     """Finds the place of an entry, given as two slots, and creates edge blocks as they are met."""
 
@@ -138,9 +146,12 @@ cdef _loose_columns(sparsity, layout):
                     count = _note(neighbour[p], e + 1, seen, neighbour, count)
                 child = sibling[child - 1]
             start[e + 1] = count
-            parent = loose
-            for i in range(start[e], count):
-                parent = min(parent, neighbour[i])
+            for p in range(start[e] + 1, count):  # an insertion sort, as columns are short
+                i = p
+                while i > start[e] and neighbour[i - 1] > neighbour[i]:
+                    neighbour[i - 1], neighbour[i] = neighbour[i], neighbour[i - 1]
+                    i -= 1
+            parent = neighbour[start[e]] if count > start[e] else loose
             if parent < loose:
                 sibling[e], first_child[parent] = first_child[parent], e + 1
     return start, neighbour[:count].copy() if count else _ints(0)
@@ -172,6 +183,31 @@ cdef inline Py_ssize_t _eliminate(
     return k
 
 
+cdef inline void _subtract_two(double *out, const double *columns, double first, double second) noexcept nogil:
+    """Take two entries of each twin's column, with these weights, off out[0] and out[1]."""
+    out[0], out[1] = (
+        out[0] - (columns[0] * first + columns[4] * second), out[1] - (columns[1] * first + columns[5] * second)
+    )
+
+
+cdef inline double _dot(const double *column, const double *near, const double *far) noexcept nogil:
+    return (column[0] * near[0] + column[2] * far[0]) + (column[1] * near[1] + column[3] * far[1])
+
+
+cdef inline void _eliminate_twins(
+    double *work, const double *columns, const double *inverse, const int *place, int size
+) noexcept nogil:
+    cdef double[8] c
+    cdef double first = inverse[0], second = inverse[1]
+    cdef int j
+    for j in range(8):
+        c[j] = columns[j]
+    for j in range(2):
+        _subtract_two(work + place[0] + j * size, c, c[j] * first, c[j + 4] * second)
+        _subtract_two(work + place[1] + j * size, c + 2, c[j] * first, c[j + 4] * second)
+        _subtract_two(work + place[2] + j * size, c + 2, c[j + 2] * first, c[j + 6] * second)
+
+
 cdef inline void _subtract_products(
     int size, int blocks, const int[::1] row, const int[::1] column,
     const double *values, const double *x, double *out,
@@ -198,6 +234,7 @@ cdef inline void _subtract_block(
         out[i] = total[i]
 
 
+@cython.final
 cdef class Reduction:
     cdef readonly object pattern  # of the reduced matrix
     cdef readonly object values   # the reduced matrix, after assemble
@@ -207,6 +244,7 @@ cdef class Reduction:
     cdef double floor
     cdef const int[::1] slot, start, neighbour, edge_row, edge_column
     cdef const int[::1] jacobian_place, hessian_place, diagonal_place, padding_place, pair_place
+    cdef const unsigned char[::1] twin  # set on both of a pair of twins
     cdef const double[::1] ceiling
     cdef double[::1] work, right, left
 
@@ -238,18 +276,42 @@ cdef class Reduction:
         self.right, self.left = right, left = np.zeros((2, len(layout.is_dual)))
         self.values, self.rhs, self.solution = work[self.base:], right[self.loose:], left[self.loose:]
 
+    cdef bint _are_twins(self, Py_ssize_t e) noexcept nogil:
+        if e + 1 >= self.loose or self.start[e + 1] - self.start[e] != 4 or self.start[e + 2] - self.start[e] != 8:
+            return False
+        cdef const int *slot = &self.neighbour[self.start[e]]
+        cdef int i, first = slot[0] - self.loose, second = slot[2] - self.loose
+        for i in range(4):
+            if slot[i] != slot[i + 4]:
+                return False
+        return (
+            first >= 0 and first % self.size == 0 and second % self.size == 0
+            and slot[1] == slot[0] + 1 and slot[3] == slot[2] + 1
+        )
+
     cdef _locate_pairs(self, _Locator locator):
+        """Where the products within each loose column go; for twins, only the corners of three 2×2 blocks."""
         lengths = np.diff(self.start).astype(np.int64)
-        cdef int[::1] place = np.empty((lengths * (lengths + 1)).sum() // 2, dtype=np.int32)
+        cdef int[::1] place = np.empty((lengths * (lengths + 1)).sum() // 2 + 1, dtype=np.int32)
+        cdef unsigned char[::1] twin = np.zeros(self.loose, dtype=np.uint8)
         cdef const int[::1] start = self.start, neighbour = self.neighbour
-        cdef Py_ssize_t e, i, j, k = 0
+        cdef Py_ssize_t e = 0, i, j, k = 0
+        cdef int stride
         with nogil:
-            for e in range(self.loose):
-                for i in range(start[e], start[e + 1]):
-                    for j in range(i, start[e + 1]):
+            while e < self.loose:
+                stride = 2 if self._are_twins(e) else 1
+                if stride == 2:
+                    twin[e] = twin[e + 1] = True
+                i = start[e]
+                while i < start[e + 1]:
+                    j = i
+                    while j < start[e + 1]:
                         place[k] = locator.locate(neighbour[i], neighbour[j])
                         k += 1
-        self.pair_place = place
+                        j += stride
+                    i += stride
+                e += stride
+        self.pair_place, self.twin = place[:k + 1].copy(), twin
 
     def assemble(self, const double[::1] hessian, const double[::1] jacobian, const double[::1] diagonal):
         """Fill `values`, and return the number of negative pivots among the loose unknowns."""
@@ -260,7 +322,9 @@ cdef class Reduction:
         cdef double[::1] work = self.work
         cdef const int[::1] start = self.start, place = self.diagonal_place, pairs = self.pair_place
         cdef Py_ssize_t u, e, first, k = 0
-        cdef int negative = 0, count, i, j, size = self.size
+        cdef const unsigned char[::1] twin = self.twin
+        cdef int negative = 0, size = self.size
+        cdef bint is_second = False
         cdef double pivot
         with nogil:
             for u in range(work.shape[0]):
@@ -277,11 +341,12 @@ cdef class Reduction:
                 pivot = work[e] if fabs(work[e]) >= self.floor else self.floor
                 negative += pivot < 0
                 work[e] = 1 / pivot
-                first, count = self.loose + start[e], start[e + 1] - start[e]
-                if count == 4:  # a flow limit, unrolled
-                    k = _eliminate(work, first, 4, work[e], pairs, k)
-                else:
-                    k = _eliminate(work, first, count, work[e], pairs, k)
+                if not twin[e]:
+                    k = _eliminate(work, self.loose + start[e], start[e + 1] - start[e], work[e], pairs, k)
+                elif is_second:
+                    _eliminate_twins(&work[0], &work[self.loose + start[e - 1]], &work[e - 1], &pairs[k], size)
+                    k += 3
+                is_second = twin[e] and not is_second
             for e in range(self.blocks):
                 first = self.base + e * size * size
                 if size == 4:
@@ -294,28 +359,46 @@ cdef class Reduction:
         cdef double[::1] right = self.right
         cdef const double[::1] work = self.work, column = self.work[self.loose:]
         cdef const int[::1] slot = self.slot, start = self.start, neighbour = self.neighbour
-        cdef Py_ssize_t u, e, p
-        cdef double scaled
+        cdef const unsigned char[::1] twin = self.twin
+        cdef Py_ssize_t u, e = 0, p, loose = self.loose
+        cdef double scaled, other
         with nogil:
             for u in range(slot.shape[0]):
                 right[slot[u]] = rhs[u]
-            for e in range(self.loose):
-                scaled = right[e] * work[e]
-                for p in range(start[e], start[e + 1]):
-                    right[neighbour[p]] -= column[p] * scaled
+            while e < loose:
+                scaled, p = right[e] * work[e], start[e]
+                if twin[e]:
+                    other = right[e + 1] * work[e + 1]
+                    _subtract_two(&right[neighbour[p]], &column[p], scaled, other)
+                    _subtract_two(&right[neighbour[p + 2]], &column[p + 2], scaled, other)
+                    e += 2
+                else:
+                    for p in range(p, start[e + 1]):
+                        right[neighbour[p]] -= column[p] * scaled
+                    e += 1
 
     def expand(self, double[::1] solution):
         cdef double[::1] left = self.left
         cdef const double[::1] work = self.work, column = self.work[self.loose:], right = self.right
         cdef const int[::1] slot = self.slot, start = self.start, neighbour = self.neighbour
-        cdef Py_ssize_t u, e, p
-        cdef double total
+        cdef const unsigned char[::1] twin = self.twin
+        cdef const double *near
+        cdef const double *far
+        cdef Py_ssize_t u, e = self.loose - 1, p
+        cdef double total, other
         with nogil:
-            for e in range(self.loose - 1, -1, -1):
-                total = right[e]
-                for p in range(start[e], start[e + 1]):
-                    total -= column[p] * left[neighbour[p]]
-                left[e] = total * work[e]
+            while e >= 0:
+                total, p = right[e], start[e]
+                if twin[e]:
+                    near, far = &left[neighbour[p]], &left[neighbour[p + 2]]
+                    total, other = total - _dot(&column[p], near, far), right[e - 1] - _dot(&column[p - 4], near, far)
+                    left[e], left[e - 1] = total * work[e], other * work[e - 1]
+                    e -= 2
+                else:
+                    for p in range(p, start[e + 1]):
+                        total -= column[p] * left[neighbour[p]]
+                    left[e] = total * work[e]
+                    e -= 1
             for u in range(slot.shape[0]):
                 solution[u] = left[slot[u]]
 
