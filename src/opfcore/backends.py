@@ -19,11 +19,12 @@ class Kernels:
     if TYPE_CHECKING:
         ncp, pairs, power, reduction, sparse = ncp, pairs, power, reduction, sparse
 
-    def __init__(self, name: str) -> None:
-        self.name = name
+    def __init__(self, name: str, instruction_set: str | None = None) -> None:
+        self.name, self.instruction_set = name, instruction_set or block_ldl.instruction_sets()[0]
         package = {"compiled": "opfcore", "numpy": "opfcore.reference"}[name]
         for module in "ncp", "pairs", "power", "reduction", "sparse":
-            setattr(self, module, import_module(f"{package}.{module}"))
+            build = "_avx2" if (name, module, self.instruction_set) == ("compiled", "power", "avx2") else ""
+            setattr(self, module, import_module(f"{package}.{module}{build}"))
 
     def order(self, pattern: BlockPattern) -> Indices:
         return (ordering if self.name == "compiled" else _superlu()).order(pattern)
@@ -31,7 +32,9 @@ class Kernels:
     def linear_solver(self, name: str, threads: int = 1) -> LinearSolver:
         if name == "ldl":
             return ScalarSolver(ordering.require_suitesparse().LDL)
-        return block_ldl.BlockLDL(threads) if self.name == "compiled" else ScalarSolver(_superlu().SuperLU)
+        if self.name == "numpy":
+            return ScalarSolver(_superlu().SuperLU)
+        return block_ldl.BlockLDL(threads, self.instruction_set)
 
 
 def _superlu() -> ModuleType:

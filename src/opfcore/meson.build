@@ -13,7 +13,8 @@ directives = [
 # Only lets sqrt be one instruction; no result changes.
 c_args = cc.get_supported_arguments('-fno-math-errno')
 
-# The block factorisation is built once for any processor and once for AVX2; the choice is made at run time.
+# The block factorisation and the power equations are built once for any processor and once for AVX2.
+# The choice is made at run time.
 instruction_sets = {'portable': cc.get_supported_arguments('-Wno-psabi')}
 if host_machine.cpu_family() == 'x86_64' and cc.has_multi_arguments('-mavx2', '-mfma')
   instruction_sets += {'avx2': ['-mavx2', '-mfma', '-ffp-contract=fast']}
@@ -52,11 +53,14 @@ modules = {
   'block_ldl': {'link_with': block_kernels},
   'ncp': {},
   'pairs': {},
-  'power': {},
+  'power': {'c_args': instruction_sets['portable']},
   'reduction': {},
   'sparse': {},
   'symbolic': {},
 }
+if 'avx2' in instruction_sets
+  modules += {'power_avx2': {'c_args': instruction_sets['avx2']}}
+endif
 if suitesparse.length() == 2
   modules += {'suitesparse': {'dependencies': suitesparse}}
 endif
@@ -65,7 +69,7 @@ foreach name, needs : modules
   py.extension_module(
     name,
     name + '.pyx',
-    c_args: c_args,
+    c_args: c_args + needs.get('c_args', []),
     cython_args: directives,
     dependencies: system + needs.get('dependencies', []),
     include_directories: includes,

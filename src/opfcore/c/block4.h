@@ -6,22 +6,13 @@
 #include <stdint.h>
 #include <string.h>
 
-#define INLINE static inline __attribute__((always_inline))
+#include "vector.h"
 
-typedef double Vector __attribute__((vector_size(32), aligned(8), may_alias));
-typedef int64_t Lanes __attribute__((vector_size(32)));
 typedef struct {
     Vector column[4];
 } Block;
 
-#ifdef __clang__
-#define SHUFFLE(a, b, ...) __builtin_shufflevector(a, b, __VA_ARGS__)
-#else
-#define SHUFFLE(a, b, ...) __builtin_shuffle(a, b, (Lanes){__VA_ARGS__})
-#endif
-
 #define ENTRY(block, i, j) (((const double *)(block))[4 * (j) + (i)])
-#define EACH(i) _Pragma("GCC unroll 4") for (int i = 0; i < 4; i++)
 
 static const Block ZERO, IDENTITY = {{{1, 0, 0, 0}, {0, 1, 0, 0}, {0, 0, 1, 0}, {0, 0, 0, 1}}};
 
@@ -38,16 +29,6 @@ INLINE Vector column_sums(const Block *a) {
     Vector left = SHUFFLE(c[0], c[1], 0, 4, 2, 6) + SHUFFLE(c[0], c[1], 1, 5, 3, 7);
     Vector right = SHUFFLE(c[2], c[3], 0, 4, 2, 6) + SHUFFLE(c[2], c[3], 1, 5, 3, 7);
     return SHUFFLE(left, right, 0, 1, 6, 7) + SHUFFLE(left, right, 2, 3, 4, 5);
-}
-
-INLINE void transpose(Block *to, const Block *from) {
-    const Vector *c = from->column;
-    Vector even0 = SHUFFLE(c[0], c[1], 0, 4, 2, 6), odd0 = SHUFFLE(c[0], c[1], 1, 5, 3, 7);
-    Vector even1 = SHUFFLE(c[2], c[3], 0, 4, 2, 6), odd1 = SHUFFLE(c[2], c[3], 1, 5, 3, 7);
-    to->column[0] = SHUFFLE(even0, even1, 0, 1, 4, 5);
-    to->column[1] = SHUFFLE(odd0, odd1, 0, 1, 4, 5);
-    to->column[2] = SHUFFLE(even0, even1, 2, 3, 6, 7);
-    to->column[3] = SHUFFLE(odd0, odd1, 2, 3, 6, 7);
 }
 
 /* c -= a b */

@@ -5,7 +5,6 @@
  * Each column is summed by one thread in a fixed order, so the thread count changes no bit. */
 #include "block_numeric.h"
 
-#include <sched.h>
 #include <stddef.h>
 
 #include "block4.h"
@@ -35,7 +34,7 @@ INLINE void load_column(const BlockFactor *f, const Block *matrix, int k, int *p
         position[f->row[p]] = p;
         const Block *block = source ? matrix + (source >> 1) : &ZERO;
         if (source & 1)
-            transpose(below + p, block);
+            transpose(below[p].column, block->column);
         else
             copy(below + p, block);
     }
@@ -79,13 +78,16 @@ INLINE void apply_panel(const BlockFactor *f, int first, int width, int tail, co
     }
 }
 
-static void factor_column(const BlockFactor *f, const Block *matrix, int k, int *position) {
+/* Returns whether the machine is crowded. */
+static int factor_column(const BlockFactor *f, const Block *matrix, int k, int *position) {
     Block *below = (Block *)f->below, *pivot = (Block *)f->pivots + 2 * (size_t)k, diagonal;
+    int crowded = 0;
     load_column(f, matrix, k, position);
     copy(&diagonal, matrix + f->order[k]);
     for (int u = f->update_start[k]; u < f->update_start[k + 1]; u++) {
         const int *update = f->updates + 3 * (size_t)u;
-        while (__atomic_load_n(&f->signs[update[0] + update[1] - 1], __ATOMIC_ACQUIRE) == UNFINISHED) sched_yield();
+        while (__atomic_load_n(&f->signs[update[0] + update[1] - 1], __ATOMIC_ACQUIRE) == UNFINISHED)
+            crowded |= give_way();
         if (update[1] == 1)
             apply_panel(f, update[0], 1, update[2], position, &diagonal);
         else
@@ -94,16 +96,19 @@ static void factor_column(const BlockFactor *f, const Block *matrix, int k, int 
     int signs = factor_pivot(&diagonal, pivot, pivot + 1);
     for (int p = f->column_start[k]; p < f->column_start[k + 1]; p++) multiply(below + p, below + p, pivot, 0);
     __atomic_store_n(&f->signs[k], signs, __ATOMIC_RELEASE);
+    return crowded;
 }
 
 /* The subtrees first; then each column of the trunk is a task, waiting for those that it needs. */
-static void factor_task(void *context, int task, int thread) {
+static int factor_task(void *context, int task, int thread) {
     const Job *job = context;
     const BlockFactor *f = job->factor;
     int subtree = task < f->tasks;
     int first = subtree ? f->task_start[task] : f->task_start[f->tasks] + task - f->tasks;
     int end = subtree ? f->task_start[task + 1] : first + 1;
-    for (int k = first; k < end; k++) factor_column(f, job->input, k, f->position + (size_t)thread * f->n);
+    int crowded = 0;
+    for (int k = first; k < end; k++) crowded |= factor_column(f, job->input, k, f->position + (size_t)thread * f->n);
+    return crowded;
 }
 
 static void factor(BlockFactor *f, const double *matrix, int *negative, int *zero) {
@@ -151,19 +156,21 @@ static void backward(const Job *job, int first, int end) {
     }
 }
 
-static void forward_task(void *context, int task, int thread) {
+static int forward_task(void *context, int task, int thread) {
     const Job *job = context;
     const BlockFactor *f = job->factor;
     (void)thread;
     for (int s = f->spill_start[task]; s < f->spill_start[task + 1]; s++) ((Vector *)f->work)[f->n + s] = ZERO.column[0];
     load_rhs(job, f->task_start[task], f->task_start[task + 1]);
     forward(f, f->task_start[task], f->task_start[task + 1]);
+    return 0;
 }
 
-static void backward_task(void *context, int task, int thread) {
+static int backward_task(void *context, int task, int thread) {
     const Job *job = context;
     (void)thread;
     backward(job, job->factor->task_start[task], job->factor->task_start[task + 1]);
+    return 0;
 }
 
 static void solve(BlockFactor *f, const double *rhs, double *solution) {

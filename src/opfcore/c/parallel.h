@@ -6,35 +6,53 @@
 #define OPFCORE_PARALLEL_H
 
 #include <pthread.h>
+#include <sched.h>
+#include <time.h>
 
 #define MAX_THREADS 16
 
-typedef void (*Task)(void *context, int task, int thread);
+/* Returns whether the machine is crowded. The caller then finishes alone, since a thread that waits for one
+ * that has lost its core is far slower than none. */
+typedef int (*Task)(void *context, int task, int thread);
 
 typedef struct {
     Task run;
     void *context;
-    int count, next_task, next_thread;
+    int count, next_task, helpers, crowded;
 } TaskQueue;
 
-static void *drain_tasks(void *argument) {
+static void drain_tasks(TaskQueue *queue, int thread) {
+    int task;
+    while (!(thread && __atomic_load_n(&queue->crowded, __ATOMIC_RELAXED)) &&
+           (task = __atomic_fetch_add(&queue->next_task, 1, __ATOMIC_RELAXED)) < queue->count)
+        if (queue->run(queue->context, task, thread)) __atomic_store_n(&queue->crowded, 1, __ATOMIC_RELAXED);
+}
+
+static void *help(void *argument) {
     TaskQueue *queue = argument;
-    int thread = __atomic_fetch_add(&queue->next_thread, 1, __ATOMIC_RELAXED), task;
-    while ((task = __atomic_fetch_add(&queue->next_task, 1, __ATOMIC_RELAXED)) < queue->count)
-        queue->run(queue->context, task, thread);
+    drain_tasks(queue, __atomic_add_fetch(&queue->helpers, 1, __ATOMIC_RELAXED));
     return 0;
 }
 
 static inline void run_tasks(Task run, void *context, int count, int threads) {
-    TaskQueue queue = {run, context, count, 0, 0};
+    TaskQueue queue = {run, context, count, 0, 0, 0};
     pthread_t helpers[MAX_THREADS];
     int started = 0;
     /* If the system refuses a thread, the others do its share. */
     while (started + 1 < threads && started + 1 < count && started + 1 < MAX_THREADS &&
-           pthread_create(&helpers[started], 0, drain_tasks, &queue) == 0)
+           pthread_create(&helpers[started], 0, help, &queue) == 0)
         started++;
-    drain_tasks(&queue);
+    drain_tasks(&queue, 0);
     while (started) pthread_join(helpers[--started], 0);
+}
+
+/* Give way to other threads. Returns whether one took the core for long: a sign of a crowded machine. */
+static inline int give_way(void) {
+    struct timespec before, after;
+    clock_gettime(CLOCK_MONOTONIC, &before);
+    sched_yield();
+    clock_gettime(CLOCK_MONOTONIC, &after);
+    return (after.tv_sec - before.tv_sec) * 1000000000L + after.tv_nsec - before.tv_nsec > 500000;
 }
 
 #endif

@@ -1,0 +1,1 @@
+from opfcore.power import PowerEquations as PowerEquations

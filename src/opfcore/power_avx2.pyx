@@ -1,0 +1,3 @@
+"""power.pyx again, for processors with AVX2 and FMA."""
+
+include "power.pyx"
