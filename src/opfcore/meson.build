@@ -12,6 +12,12 @@ directives = [
 ]
 # Only lets sqrt be one instruction; no result changes.
 c_args = cc.get_supported_arguments('-fno-math-errno')
+# Short loops over small arrays must dissolve into registers, not become calls of memset.
+c_args += cc.get_supported_arguments(
+  '-fno-tree-loop-distribute-patterns',
+  '--param=max-completely-peeled-insns=4000',
+  '--param=max-peel-branches=200',
+)
 
 # The block factorisation and the power equations are built once for any processor and once for AVX2.
 # The choice is made at run time.

@@ -30,8 +30,9 @@ def test_hessian_matches_finite_differences(rectangular, problem):
 
 
 @each_problem
-def test_twins_agree(rectangular, problem):
-    compiled, numpy = (Sample(kernels, rectangular, **PROBLEMS[problem]) for kernels in ("compiled", "numpy"))
+@pytest.mark.parametrize("build", ["compiled", "portable"])
+def test_twins_agree(rectangular, problem, build):
+    compiled, numpy = (Sample(kernels, rectangular, **PROBLEMS[problem]) for kernels in (build, "numpy"))
     for function in Sample.values, Sample.slopes, Sample.hessian:
         assert_allclose(function(compiled, compiled.x), function(numpy, compiled.x), 1e-10, 1e-10)
 

@@ -51,7 +51,7 @@ class Sample:
 
     def __init__(self, kernels, rectangular, outages=(), block_size=4, **options):
         net = awkward_network()
-        self.kernels = Kernels(kernels)
+        self.kernels = Kernels("compiled", kernels) if kernels == "portable" else Kernels(kernels)
         self.program = build_opf(
             net, find_topology(net, outages), ProblemOptions(**options), self.kernels, rectangular, block_size
         )
