@@ -18,16 +18,16 @@ _REFINEMENTS = 6
 
 
 class KKTSystem:
-    def __init__(self, sparsity: Sparsity, kernels: Kernels, solver: LinearSolver) -> None:
-        self.sparsity, self.kernels, self.solver = sparsity, kernels, solver
-        self.reduction = kernels.reduction.Reduction(sparsity)
+    def __init__(self, sparsity: Sparsity, kernels: Kernels, solver: LinearSolver, threads: int = 1) -> None:
+        self.sparsity, self.kernels, self.solver, self.threads = sparsity, kernels, solver, threads
+        self.reduction = kernels.reduction.Reduction(sparsity, threads)
         solver.analyse(self.reduction.pattern, kernels.order(self.reduction.pattern))
         self._residual, self._correction = np.empty((2, len(self.reduction.rhs)))
         self._accurate = False
 
     def sibling(self, sparsity: Sparsity) -> "KKTSystem":
         """A system for another structure, on the same kernels and the same kind of linear solver."""
-        return KKTSystem(sparsity, self.kernels, self.solver.blank())
+        return KKTSystem(sparsity, self.kernels, self.solver.blank(), self.threads)
 
     def factor(self, hessian: Floats, jacobian: Floats, diagonal: Floats) -> tuple[int, int]:
         """Return the numbers of negative and of zero eigenvalues: (m, 0) near a minimum."""

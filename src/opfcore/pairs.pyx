@@ -9,11 +9,14 @@ so that Δz = q - σ sign Δv with σ = a / (b + δa) and q = (target - a r) / (
 pairs, Δw = Σ Δv - ρ: a variable adds Σ to its diagonal, and a row reads J Δx - Δy / Σ = ρ / Σ.
 """
 
+cimport cython
 from libc.math cimport INFINITY, fabs, sqrt
 
 import numpy as np
 
 from opfcore.bounds import FIXED, ROW_SOFTNESS
+
+include "parts.pxi"
 
 
 cdef inline double _worse(double worst, double value) noexcept nogil:
@@ -21,6 +24,7 @@ cdef inline double _worse(double worst, double value) noexcept nogil:
     return value if value > worst or value != value else worst
 
 
+@cython.final
 cdef class Pairs:
     cdef Py_ssize_t n, count, first_row_pair
     cdef double held, softness
@@ -28,14 +32,23 @@ cdef class Pairs:
     cdef const double[::1] sign, limit, level
     cdef double[::1] inverse, sigma, q  # 1 / (b + δa), σ and q of each pair
     cdef double[::1] weight  # 1 for a variable, 1 / Σ for a row
+    cdef int threads, parts
+    cdef const int[::1] unknown_cut, pair_cut  # a part holds all the pairs of its unknowns
+    cdef const double[::1] a, target, r, newton, solution, s, z  # the arguments of the call at hand
+    cdef double[::1] rhs, ds, dz
+    cdef double[MOST_PARTS] primal_room, dual_room
 
-    def __init__(self, bounds):
+    def __init__(self, bounds, int threads=1):
         self.n, self.count, self.first_row_pair = bounds.n, len(bounds.unknown), bounds.first_row_pair
         self.unknown, self.sign, self.limit = bounds.unknown, bounds.sign, bounds.limit
         self.fixed, self.equalities, self.level = bounds.fixed, bounds.equalities, bounds.level
         self.held, self.softness = FIXED, ROW_SOFTNESS
         self.inverse, self.sigma, self.q = np.zeros((3, self.count))
         self.weight = np.ones(bounds.size)
+        self.threads, self.parts = threads, part_count(self.count)
+        inner = [self.unknown[cut(self.count, part, self.parts)] for part in range(1, self.parts)]
+        self.unknown_cut = cuts = np.array([0, *inner, bounds.size], dtype=np.int32)
+        self.pair_cut = np.searchsorted(bounds.unknown, cuts).astype(np.int32)
 
     def multipliers(self, const double[::1] z, double[::1] w):
         """Set w where there are pairs: the upper multiplier less the lower."""
@@ -104,43 +117,50 @@ cdef class Pairs:
         self, const double[::1] a, const double[::1] target, const double[::1] r, const double[::1] newton,
         double[::1] out,
     ):
-        cdef const int[::1] unknown = self.unknown
-        cdef const double[::1] inverse = self.inverse, sign = self.sign, weight = self.weight
-        cdef double[::1] q = self.q
-        cdef Py_ssize_t k
+        self.a, self.target, self.r, self.newton, self.rhs = a, target, r, newton, out
         with nogil:
-            for k in range(out.shape[0]):
-                out[k] = newton[k]
-            for k in range(self.count):
-                q[k] = (target[k] - a[k] * r[k]) * inverse[k]
-                out[unknown[k]] += sign[k] * q[k] * weight[unknown[k]]
+            run_tasks(_right_side_task, <void *>self, self.parts, self.threads)
+
+    cdef void _right_side_part(self, int part) noexcept nogil:
+        cdef Py_ssize_t k, u
+        for u in range(self.unknown_cut[part], self.unknown_cut[part + 1]):
+            self.rhs[u] = self.newton[u]
+        for k in range(self.pair_cut[part], self.pair_cut[part + 1]):
+            u = self.unknown[k]
+            self.q[k] = (self.target[k] - self.a[k] * self.r[k]) * self.inverse[k]
+            self.rhs[u] += self.sign[k] * self.q[k] * self.weight[u]
 
     def recover(
-        self, const double[::1] r, const double[::1] rhs, const double[::1] solution,
+        self, const double[::1] r, double[::1] rhs, const double[::1] solution,
         const double[::1] s, const double[::1] z, double[::1] ds, double[::1] dz,
     ):
         """Set Δs and Δz from (Δx, Δy). Returns the steps at which some s, and some z, reaches zero."""
-        cdef const int[::1] unknown = self.unknown
-        cdef const double[::1] sigma = self.sigma, sign = self.sign, weight = self.weight, q = self.q
-        cdef Py_ssize_t k, u
-        cdef double primal = INFINITY, dual = INFINITY, change, softness = self.softness, slack, multiplier
+        cdef int part
+        cdef double primal = INFINITY, dual = INFINITY
+        self.r, self.rhs, self.solution, self.s, self.z, self.ds, self.dz = r, rhs, solution, s, z, ds, dz
         with nogil:
-            for k in range(self.count):
-                u = unknown[k]
-                if k < self.first_row_pair:
-                    change = sign[k] * solution[u]
-                    multiplier = q[k] - sigma[k] * change
-                    slack = change + r[k]
-                else:
-                    change = sign[k] * (rhs[u] + weight[u] * solution[u])
-                    multiplier = q[k] - sigma[k] * change
-                    slack = change + r[k] + softness * multiplier
-                ds[k], dz[k] = slack, multiplier
-                if s[k] + primal * slack < 0:
-                    primal = -s[k] / slack
-                if z[k] + dual * multiplier < 0:
-                    dual = -z[k] / multiplier
+            run_tasks(_recover_task, <void *>self, self.parts, self.threads)
+        for part in range(self.parts):
+            primal, dual = min(primal, self.primal_room[part]), min(dual, self.dual_room[part])
         return primal, dual
+
+    cdef void _recover_part(self, int part) noexcept nogil:
+        cdef Py_ssize_t k, u
+        cdef double primal = INFINITY, dual = INFINITY, change, softness, slack, multiplier
+        for k in range(self.pair_cut[part], self.pair_cut[part + 1]):
+            u = self.unknown[k]
+            if k < self.first_row_pair:
+                change, softness = self.sign[k] * self.solution[u], 0
+            else:
+                change, softness = self.sign[k] * (self.rhs[u] + self.weight[u] * self.solution[u]), self.softness
+            multiplier = self.q[k] - self.sigma[k] * change
+            slack = change + self.r[k] + softness * multiplier
+            self.ds[k], self.dz[k] = slack, multiplier
+            if self.s[k] + primal * slack < 0:
+                primal = -self.s[k] / slack
+            if self.z[k] + dual * multiplier < 0:
+                dual = -self.z[k] / multiplier
+        self.primal_room[part], self.dual_room[part] = primal, dual
 
     def loosen(self, const double[::1] v, double[::1] s):
         """Give each row's slack its true margin, where that is more than half the slack."""
@@ -150,6 +170,16 @@ cdef class Pairs:
             for k in range(self.first_row_pair, self.count):
                 margin = self.sign[k] * (v[self.unknown[k]] - self.limit[k])
                 s[k] = margin if margin > 0.5 * s[k] else s[k]
+
+
+cdef int _right_side_task(void *pairs, int part, int thread) noexcept nogil:
+    (<Pairs>pairs)._right_side_part(part)
+    return 0
+
+
+cdef int _recover_task(void *pairs, int part, int thread) noexcept nogil:
+    (<Pairs>pairs)._recover_part(part)
+    return 0
 
 
 def gap_after(

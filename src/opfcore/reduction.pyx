@@ -11,157 +11,19 @@ like the limits at the two ends of a branch. Twins are eliminated together, with
 cimport cython
 from libc.math cimport fabs
 from libc.stdint cimport uint64_t
+from libc.string cimport memset
 
 import numpy as np
 
-from opfcore.arrays import aligned_zeros
+from opfcore.arrays import aligned_zeros, as_indices
 from opfcore.blocks import BlockPattern
 from opfcore.layout import PIVOT_FLOOR, lay_out
 
 cdef extern from "always_inline.h":
     pass
 
-
-cdef inline int[::1] _ints(Py_ssize_t size):
-    return np.zeros(size, dtype=np.int32)
-
-
-@cython.final
-cdef class _Locator:
-    """Finds the place of an entry, given as two slots, and creates edge blocks as they are met."""
-
-    cdef int loose, size, blocks, base, edges, last_row, last_column, last_edge
-    cdef int[::1] start, neighbour, table, edge_row, edge_column
-
-    def __init__(self, layout, int size, int[::1] start, int[::1] neighbour):
-        self.loose, self.blocks, self.size = layout.loose, layout.blocks, size
-        self.start, self.neighbour = start, neighbour
-        self.base = (self.loose + neighbour.shape[0] + 7) // 8 * 8
-        self.last_row = -1
-        self.edge_row = self.edge_column = _ints(0)
-        self._grow(1 << int(2 * self.blocks).bit_length())
-
-    cdef int _grow(self, Py_ssize_t capacity) except -1:
-        cdef int edge
-        if self.base + (self.blocks + capacity) * self.size * self.size >= 2 ** 31:
-            raise MemoryError("the KKT matrix has too many entries")
-        self.edge_row, self.edge_column = np.resize(self.edge_row, capacity), np.resize(self.edge_column, capacity)
-        self.table = _ints(2 * capacity)
-        for edge in range(self.edges):
-            self.table[self._probe(self.edge_row[edge], self.edge_column[edge])] = edge + 1
-        return 0
-
-    cdef inline Py_ssize_t _probe(self, int row, int column) noexcept nogil:
-        cdef Py_ssize_t mask = self.table.shape[0] - 1
-        cdef Py_ssize_t place = ((<uint64_t>row << 32 | <uint64_t>column) * 0x9E3779B97F4A7C15ULL >> 33) & mask
-        while self.table[place] and (
-            self.edge_row[self.table[place] - 1] != row or self.edge_column[self.table[place] - 1] != column
-        ):
-            place = (place + 1) & mask
-        return place
-
-    cdef int _edge(self, int row, int column) except -1 nogil:
-        if self.edges == self.edge_row.shape[0]:
-            with gil:
-                self._grow(2 * self.edges)
-        cdef Py_ssize_t place = self._probe(row, column)
-        if not self.table[place]:
-            self.edge_row[self.edges], self.edge_column[self.edges] = row, column
-            self.edges += 1
-            self.table[place] = self.edges
-        self.last_row, self.last_column, self.last_edge = row, column, self.blocks + self.table[place] - 1
-        return 0
-
-    cdef inline int locate(self, int a, int b) except -1 nogil:
-        cdef int high = max(a, b), low = min(a, b), p, row, column, block
-        if low < self.loose:
-            if high == low:
-                return low
-            p = self.start[low]
-            while self.neighbour[p] != high:
-                p += 1
-            return self.loose + p
-        high, low = high - self.loose, low - self.loose
-        if self.size == 4:
-            row, column = high >> 2, low >> 2
-        else:
-            row, column = high // self.size, low // self.size
-        block = row
-        if row != column:
-            if row != self.last_row or column != self.last_column:
-                self._edge(row, column)
-            block = self.last_edge
-        return self.base + self.size * (self.size * (block - column) + low - row) + high
-
-    cdef int[::1] locate_all(self, const int[::1] row_slot, const int[::1] row, const int[::1] slot, const int[::1] column):
-        cdef int[::1] places = np.empty(row.shape[0], dtype=np.int32)
-        cdef Py_ssize_t k
-        with nogil:
-            for k in range(row.shape[0]):
-                places[k] = self.locate(row_slot[row[k]], slot[column[k]])
-        return places
-
-
-cdef void _collect(
-    const int[::1] row_slot, const int[::1] row, const int[::1] slot, const int[::1] column,
-    int[::1] cursor, int[::1] found, bint store,
-) noexcept nogil:
-    """Count, or store, the off-diagonal entries of each loose column."""
-    cdef Py_ssize_t k
-    cdef int a, b, low, loose = cursor.shape[0]
-    for k in range(row.shape[0]):
-        a, b = row_slot[row[k]], slot[column[k]]
-        low = min(a, b)
-        if low < loose and a != b:
-            if store:
-                found[cursor[low]] = max(a, b)
-            cursor[low] += 1
-
-
-cdef _loose_columns(sparsity, layout):
-    """The later slots that each loose unknown touches, fill included."""
-    cdef int loose = layout.loose, e, p, i, child, parent, count = 0
-    cdef const int[::1] slot = layout.slot, row_slot = layout.slot[sparsity.n:]
-    cdef int[::1] end = _ints(loose), own = _ints(0)
-    for store in (False, True):
-        if store:
-            ends = np.cumsum(end, dtype=np.int32)
-            own, end = _ints(np.sum(end)), ends - np.asarray(end)
-        _collect(row_slot, sparsity.jacobian_row, slot, sparsity.jacobian_column, end, own, store)
-        _collect(slot, sparsity.hessian_row, slot, sparsity.hessian_column, end, own, store)
-
-    cdef int[::1] start = _ints(loose + 1), seen = _ints(len(layout.is_dual))
-    cdef int[::1] first_child = _ints(loose), sibling = _ints(loose), neighbour = _ints(own.shape[0] + 1)
-    with nogil:
-        for e in range(loose):
-            if count + seen.shape[0] > neighbour.shape[0]:
-                with gil:
-                    neighbour = np.resize(neighbour, 2 * count + seen.shape[0] + own.shape[0])
-            seen[e] = e + 1
-            for p in range(end[e - 1] if e else 0, end[e]):
-                count = _note(own[p], e + 1, seen, neighbour, count)
-            child = first_child[e]
-            while child:
-                for p in range(start[child - 1], start[child]):
-                    count = _note(neighbour[p], e + 1, seen, neighbour, count)
-                child = sibling[child - 1]
-            start[e + 1] = count
-            for p in range(start[e] + 1, count):  # an insertion sort, as columns are short
-                i = p
-                while i > start[e] and neighbour[i - 1] > neighbour[i]:
-                    neighbour[i - 1], neighbour[i] = neighbour[i], neighbour[i - 1]
-                    i -= 1
-            parent = neighbour[start[e]] if count > start[e] else loose
-            if parent < loose:
-                sibling[e], first_child[parent] = first_child[parent], e + 1
-    return start, neighbour[:count].copy() if count else _ints(0)
-
-
-cdef inline int _note(int slot, int mark, int[::1] seen, int[::1] found, int count) noexcept nogil:
-    if seen[slot] == mark:
-        return count
-    seen[slot], found[count] = mark, slot
-    return count + 1
+include "parts.pxi"
+include "places.pxi"
 
 
 cdef inline void _scatter(const double[::1] values, const int[::1] place, double[::1] out) noexcept nogil:
@@ -247,11 +109,16 @@ cdef class Reduction:
     cdef const unsigned char[::1] twin  # set on both of a pair of twins
     cdef const double[::1] ceiling
     cdef double[::1] work, right, left
+    cdef const int[::1] first_twin, single  # the loose unknowns again, by kind
+    cdef int threads, parts
+    cdef const double[::1] given  # the arguments of the call at hand
+    cdef double[::1] wanted
 
-    def __init__(self, sparsity):
+    def __init__(self, sparsity, int threads=1):
         if sparsity.block_size not in (4, 5):
             raise ValueError("blocks are 4×4 or 5×5")
         layout = lay_out(sparsity)
+        self.threads, self.parts = threads, part_count(len(layout.slot))
         self.n, self.size, self.floor = sparsity.n, sparsity.block_size, PIVOT_FLOOR
         self.loose, self.blocks, self.slot, self.ceiling = layout.loose, layout.blocks, layout.slot, layout.ceiling
         start, neighbour = _loose_columns(sparsity, layout)
@@ -312,6 +179,7 @@ cdef class Reduction:
                     i += stride
                 e += stride
         self.pair_place, self.twin = place[:k + 1].copy(), twin
+        self.first_twin, self.single = as_indices(np.flatnonzero(twin)[::2]), as_indices(np.flatnonzero(np.equal(twin, 0)))
 
     def assemble(self, const double[::1] hessian, const double[::1] jacobian, const double[::1] diagonal):
         """Fill `values`, and return the number of negative pivots among the loose unknowns."""
@@ -327,8 +195,7 @@ cdef class Reduction:
         cdef bint is_second = False
         cdef double pivot
         with nogil:
-            for u in range(work.shape[0]):
-                work[u] = 0
+            run_tasks(_clear_task, <void *>self, self.parts, self.threads)
             for u in range(self.padding_place.shape[0]):
                 work[self.padding_place[u]] = 1
             for u in range(self.n):
@@ -358,13 +225,13 @@ cdef class Reduction:
     def reduce(self, const double[::1] rhs):
         cdef double[::1] right = self.right
         cdef const double[::1] work = self.work, column = self.work[self.loose:]
-        cdef const int[::1] slot = self.slot, start = self.start, neighbour = self.neighbour
+        cdef const int[::1] start = self.start, neighbour = self.neighbour
         cdef const unsigned char[::1] twin = self.twin
-        cdef Py_ssize_t u, e = 0, p, loose = self.loose
+        cdef Py_ssize_t e = 0, p, loose = self.loose
         cdef double scaled, other
+        self.given = rhs
         with nogil:
-            for u in range(slot.shape[0]):
-                right[slot[u]] = rhs[u]
+            run_tasks(_load_task, <void *>self, self.parts, self.threads)
             while e < loose:
                 scaled, p = right[e] * work[e], start[e]
                 if twin[e]:
@@ -377,30 +244,46 @@ cdef class Reduction:
                         right[neighbour[p]] -= column[p] * scaled
                     e += 1
 
+    cdef void _load_part(self, int part) noexcept nogil:
+        cdef Py_ssize_t u, size = self.slot.shape[0]
+        for u in range(cut(size, part, self.parts), cut(size, part + 1, self.parts)):
+            self.right[self.slot[u]] = self.given[u]
+
     def expand(self, double[::1] solution):
-        cdef double[::1] left = self.left
-        cdef const double[::1] work = self.work, column = self.work[self.loose:], right = self.right
-        cdef const int[::1] slot = self.slot, start = self.start, neighbour = self.neighbour
-        cdef const unsigned char[::1] twin = self.twin
+        cdef Py_ssize_t k, e, p
+        cdef double total
+        self.wanted = solution
+        with nogil:
+            run_tasks(_twins_task, <void *>self, self.parts, self.threads)  # they need only the blocks
+            for k in range(self.single.shape[0] - 1, -1, -1):
+                e = self.single[k]
+                total = self.right[e]
+                for p in range(self.start[e], self.start[e + 1]):
+                    total -= self.work[self.loose + p] * self.left[self.neighbour[p]]
+                self.left[e] = total * self.work[e]
+            run_tasks(_unload_task, <void *>self, self.parts, self.threads)
+
+    cdef void _twins_part(self, int part) noexcept nogil:
+        cdef Py_ssize_t k, e, p, size = self.first_twin.shape[0]
         cdef const double *near
         cdef const double *far
-        cdef Py_ssize_t u, e = self.loose - 1, p
-        cdef double total, other
-        with nogil:
-            while e >= 0:
-                total, p = right[e], start[e]
-                if twin[e]:
-                    near, far = &left[neighbour[p]], &left[neighbour[p + 2]]
-                    total, other = total - _dot(&column[p], near, far), right[e - 1] - _dot(&column[p - 4], near, far)
-                    left[e], left[e - 1] = total * work[e], other * work[e - 1]
-                    e -= 2
-                else:
-                    for p in range(p, start[e + 1]):
-                        total -= column[p] * left[neighbour[p]]
-                    left[e] = total * work[e]
-                    e -= 1
-            for u in range(slot.shape[0]):
-                solution[u] = left[slot[u]]
+        for k in range(cut(size, part, self.parts), cut(size, part + 1, self.parts)):
+            e = self.first_twin[k]
+            p = self.start[e]
+            near, far = &self.left[self.neighbour[p]], &self.left[self.neighbour[p + 2]]
+            self.left[e], self.left[e + 1] = (
+                (self.right[e] - _dot(&self.work[self.loose + p], near, far)) * self.work[e],
+                (self.right[e + 1] - _dot(&self.work[self.loose + p + 4], near, far)) * self.work[e + 1],
+            )
+
+    cdef void _unload_part(self, int part) noexcept nogil:
+        cdef Py_ssize_t u, size = self.slot.shape[0]
+        for u in range(cut(size, part, self.parts), cut(size, part + 1, self.parts)):
+            self.wanted[u] = self.left[self.slot[u]]
+
+    cdef void _clear_part(self, int part) noexcept nogil:
+        cdef Py_ssize_t size = self.work.shape[0], first = cut(size, part, self.parts)
+        memset(&self.work[first], 0, (cut(size, part + 1, self.parts) - first) * sizeof(double))
 
     def residual(self, double[::1] out):
         """Set out = rhs - matrix @ solution, and return ‖out‖₁ / ‖rhs‖₁."""
@@ -420,6 +303,26 @@ cdef class Reduction:
             for i in range(right.shape[0]):
                 error += fabs(out[i])
         return error / size
+
+
+cdef int _clear_task(void *reduction, int part, int thread) noexcept nogil:
+    (<Reduction>reduction)._clear_part(part)
+    return 0
+
+
+cdef int _load_task(void *reduction, int part, int thread) noexcept nogil:
+    (<Reduction>reduction)._load_part(part)
+    return 0
+
+
+cdef int _twins_task(void *reduction, int part, int thread) noexcept nogil:
+    (<Reduction>reduction)._twins_part(part)
+    return 0
+
+
+cdef int _unload_task(void *reduction, int part, int thread) noexcept nogil:
+    (<Reduction>reduction)._unload_part(part)
+    return 0
 
 
 cdef inline void _mirror(double[::1] work, Py_ssize_t first, int size) noexcept nogil:

@@ -7,7 +7,7 @@ from opfcore.bounds import FIXED, ROW_SOFTNESS, Bounds
 
 
 class Pairs:
-    def __init__(self, bounds: Bounds) -> None:
+    def __init__(self, bounds: Bounds, threads: int = 1) -> None:
         self._bounds = bounds
         self._unknown = bounds.unknown.astype(np.intp)
         self._rows = slice(bounds.first_row_pair, None)

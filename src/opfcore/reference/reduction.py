@@ -34,7 +34,7 @@ def _unique(keys: _Index) -> _Index:
 
 
 class Reduction:
-    def __init__(self, sparsity: Sparsity) -> None:
+    def __init__(self, sparsity: Sparsity, threads: int = 1) -> None:
         layout = self._layout = lay_out(sparsity)
         slot, loose, size = layout.slot.astype(np.intp), layout.loose, sparsity.block_size
         self._slot, self._n, slots = slot, sparsity.n, len(layout.is_dual)

@@ -81,7 +81,7 @@ class NewtonSystem:
         self.bounds = Bounds.between(problem.lower, problem.upper, self.n)
         self.count = len(self.bounds.unknown)
         self.kernels = kkt.kernels.pairs
-        self.pairs = self.kernels.Pairs(self.bounds)
+        self.pairs = self.kernels.Pairs(self.bounds, kkt.threads)
         self.transposed = kkt.kernels.sparse.Product(sparsity.jacobian_column, sparsity.jacobian_row)
         self.slack_residual = np.zeros(self.count)  # r in pairs.pyx
         self.residual = np.zeros(self.n + self.m)  # minus the dual and the equalities' residuals

@@ -58,8 +58,8 @@ class Settings:
         return Monitor(self.tol, self.max_iter, self.time_limit, self.callback, bool(self.verbose))
 
     def new_kkt(self, sparsity: Sparsity) -> KKTSystem:
-        kernels, threads = Kernels(self.kernels), self.threads or min(usable_cores(), _USEFUL_THREADS)
-        return KKTSystem(sparsity, kernels, kernels.linear_solver(self.linear_solver, min(threads, 1024)))
+        kernels, threads = Kernels(self.kernels), min(self.threads or _USEFUL_THREADS, usable_cores())
+        return KKTSystem(sparsity, kernels, kernels.linear_solver(self.linear_solver, threads), threads)
 
 
 def usable_cores() -> int:
