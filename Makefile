@@ -19,7 +19,7 @@ test: .venv/opfpy .venv/group-test
 lint: .venv/group-test .venv/group-lint
 	.venv/bin/ruff check
 	.venv/bin/ruff format --check
-	.venv/bin/cython-lint src/opfcore/*.pyx
+	.venv/bin/cython-lint src/opfcore/*.pyx src/opfcore/*.pxi
 	.venv/bin/mypy
 
 bench: .venv/opfpy .venv/group-bench

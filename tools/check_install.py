@@ -22,7 +22,9 @@ def check_files(suitesparse: str) -> None:
     assert Path(opfpy.__file__).samefile(package.locate_file("opfpy/__init__.py")), opfpy.__file__
     shipped = {str(file) for file in package.files if file.hash}  # the installer's own .pyc have no hash
     assert {"opfpy/py.typed", "opfcore/py.typed", "opfpy/data/ieee118.m", "opfpy/data/README.md"} <= shipped
-    assert not (strays := [name for name in shipped if name.endswith((".pyc", ".pyx", ".c", ".h"))]), strays
+    assert not (
+        strays := [name for name in shipped if name.endswith((".pyc", ".pyx", ".pxi", ".c", ".h"))]
+    ), strays
     stubs = {name.removesuffix(".pyi") for name in shipped if name.endswith(".pyi")}
     kernels = sorted(name.partition(".")[0] for name in shipped if re.fullmatch(r"opfcore/.*\.so", name))
     assert kernels == sorted(stubs - ({"opfcore/suitesparse"} if suitesparse == "none" else set())), kernels

@@ -72,7 +72,9 @@ cdef class _Locator:
             block = self.last_edge
         return self.base + self.size * (self.size * (block - column) + low - row) + high
 
-    cdef int[::1] locate_all(self, const int[::1] row_slot, const int[::1] row, const int[::1] slot, const int[::1] column):
+    cdef int[::1] locate_all(
+        self, const int[::1] row_slot, const int[::1] row, const int[::1] slot, const int[::1] column
+    ):
         cdef int[::1] places = np.empty(row.shape[0], dtype=np.int32)
         cdef Py_ssize_t k
         with nogil:

@@ -179,7 +179,8 @@ cdef class Reduction:
                     i += stride
                 e += stride
         self.pair_place, self.twin = place[:k + 1].copy(), twin
-        self.first_twin, self.single = as_indices(np.flatnonzero(twin)[::2]), as_indices(np.flatnonzero(np.equal(twin, 0)))
+        self.first_twin = as_indices(np.flatnonzero(twin)[::2])
+        self.single = as_indices(np.flatnonzero(np.equal(twin, 0)))
 
     def assemble(self, const double[::1] hessian, const double[::1] jacobian, const double[::1] diagonal):
         """Fill `values`, and return the number of negative pivots among the loose unknowns."""

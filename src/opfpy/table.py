@@ -22,15 +22,17 @@ class Table:
 
     def __init__(self, columns: Mapping[str, ArrayLike]) -> None:
         """Hold `columns`. An array that is already contiguous and of a stored type is not copied."""
+        held, rows = vars(self), None
         for name, values in columns.items():
-            if hasattr(Table, name):
+            if name in _RESERVED:
                 raise ValueError(f"a column cannot be called {name!r}")
             column = np.asarray(values)
             if column.ndim != 1:
                 raise ValueError(f"column {name!r} must be 1-D, not of shape {column.shape}")
-            if vars(self) and len(column) != len(self):
-                raise ValueError(f"column {name!r} has {len(column)} rows, the others {len(self)}")
-            vars(self)[name] = np.ascontiguousarray(column, _STORED_AS.get(column.dtype.kind))
+            if held and len(column) != rows:
+                raise ValueError(f"column {name!r} has {len(column)} rows, the others {rows}")
+            rows = len(column)
+            held[name] = np.ascontiguousarray(column, _STORED_AS.get(column.dtype.kind))
 
     @property
     def columns(self) -> tuple[str, ...]:
@@ -89,14 +91,17 @@ class Table:
 
     def _fitted(self, name: str, values: ArrayLike) -> np.ndarray:
         """A new array of this table's length, of the type of the column that it replaces."""
-        given = np.asarray(values)
-        if given.shape not in ((), (1,), (len(self),)):
-            raise ValueError(f"column {name!r} needs one value or {len(self)}, not shape {given.shape}")
-        column = np.empty(len(self), self[name].dtype if name in self else given.dtype)
+        given, rows = np.asarray(values), len(self)
+        if given.shape not in ((), (1,), (rows,)):
+            raise ValueError(f"column {name!r} needs one value or {rows}, not shape {given.shape}")
+        column = np.empty(rows, vars(self).get(name, given).dtype)
         if column.dtype.kind == "i" and given.dtype.kind == "f" and not np.all(is_whole(given)):
             raise ValueError(f"column {name!r} holds whole numbers only")
         column[:] = given
         return column
+
+
+_RESERVED = frozenset(dir(Table))
 
 
 def is_whole(values: np.ndarray) -> np.ndarray:

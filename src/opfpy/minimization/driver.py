@@ -14,7 +14,6 @@ from opfpy.minimization.program import PatternGrew, Program
 from opfpy.minimization.statement import Multipliers, NLPResult
 from opfpy.nlp import Start
 from opfpy.solvers import auto
-from opfpy.solvers.complementarity import Smoothing
 from opfpy.solvers.monitor import Monitor, Outcome
 from opfpy.solvers.newton import NewtonSystem
 from opfpy.solvers.settings import Settings
@@ -73,8 +72,6 @@ def _attempt(program: Program, start: Start, settings: Settings, monitor: Monito
     scaled = replace(start, multipliers=start.multipliers * program.objective_scale)
     cold = Start(start.x, np.zeros_like(start.multipliers))
     attempts = auto.plan(settings.method, [lambda: scaled] * start.warm + [lambda: cold], start.warm)
-    if settings.method is None:  # a general problem is likelier than a grid to need a line search
-        attempts.append(auto.Attempt(Smoothing(), lambda: cold))
     return auto.run(system, attempts, monitor)
 
 

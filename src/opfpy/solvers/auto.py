@@ -60,7 +60,7 @@ def plan(method: Method | None, starts: Sequence[Callable[[], Start]], warm: boo
     if warm:  # limits that start or stop binding block the first steps, and correctors clear them
         fast[0] = Attempt(MultipleCentrality(correctors=8), starts[0], _WARM_PATIENCE)
     cautious = PrimalDual(mu0=10.0, sigma=0.3, safety=0.95, step_rule="A")
-    return [*fast, Attempt(cautious, starts[-1])]
+    return [*fast, *(Attempt(safer, starts[-1]) for safer in (cautious, Smoothing(), SL1QP()))]
 
 
 def run(system: NewtonSystem, attempts: Iterable[Attempt], monitor: Monitor) -> Outcome:
