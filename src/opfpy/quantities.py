@@ -20,6 +20,11 @@ class Quantity(NamedTuple):
     multipliers: tuple[str, str] | None = None  # columns for the result; by default mu_ and the limit's name
     column: str | None = None  # the column for the value
 
+    @property
+    def multiplier_columns(self) -> tuple[str, ...]:
+        """Of the lower and the upper limit; empty where there is no such limit."""
+        return self.multipliers or tuple(limit and f"mu_{limit}" for limit in self.limits)
+
 
 QUANTITIES = {
     "vm": Quantity("bus", "p.u.", "voltage", ("vmin", "vmax"), column="vm"),

@@ -133,10 +133,11 @@ class Builder:
         group = self.groups[name] = Group(elements, rows, is_row=True)
         if self.is_soft(name):
             gives_way = (elements.contingency != BASE) | (QUANTITIES[name].family not in self.hard_in_base)
-            if name == "pg":  # a condenser's zero is no limit that could be raised
-                gives_way &= np.not_equal(lower, 0) | np.not_equal(upper, 0)
             for sign, limit in (1, lower), (-1, upper):
-                limited = np.flatnonzero(np.isfinite(limit) & gives_way)
+                movable = gives_way & np.isfinite(limit)
+                if name == "pg":  # neither a condenser nor a load could be made to generate
+                    movable &= np.not_equal(upper, 0) | np.not_equal(limit, 0)
+                limited = np.flatnonzero(movable)
                 excess = self.add_variables(len(limited), 0.0, np.inf, 0.0)
                 self.add_linear(rows[limited], excess, sign)
                 self.penalised.append((excess, self.prices[QUANTITIES[name].family]))

@@ -10,11 +10,9 @@ from opfcore.arrays import Floats, as_indices
 from opfcore.grid import NONE
 from opfpy.network import Network
 from opfpy.problems.builder import Builder, Group
-from opfpy.problems.options import CONTROLS, ProblemOptions, table_rows
+from opfpy.problems.options import CONTROLS, FREED_BY, ProblemOptions, table_rows
 from opfpy.problems.topology import Elements, Topology
 from opfpy.quantities import BASE, per_unit_size
-
-_OPTION = {"tap": "taps", "shift": "shifters", "bs": "shunts"}
 
 
 class Range(NamedTuple):
@@ -37,7 +35,7 @@ def control_range(net: Network, options: ProblemOptions, name: str) -> Range:
         present = np.where(eligible, present, float(name == "tap"))
     lower, upper = np.full((2, len(present)), np.nan)
     if isinstance(given, dict):
-        rows = table_rows(net, CONTROLS[name], given, _OPTION[name])
+        rows = table_rows(net, CONTROLS[name], given, FREED_BY[name])
         lower[rows], upper[rows] = np.reshape(list(given.values()), (-1, 2)).T
     elif given:
         lower, upper = (np.where(eligible, side, np.nan) for side in given)

@@ -8,6 +8,7 @@ import numpy as np
 
 from opfcore.arrays import Floats
 from opfcore.layout import LOOSE
+from opfpy.network import Network
 from opfpy.problems.builder import Builder
 from opfpy.problems.options import ProblemOptions
 from opfpy.problems.topology import Elements
@@ -15,6 +16,7 @@ from opfpy.quantities import BASE
 from opfpy.table import Table
 
 _EXPECTED_LOSSES = 0.02
+_ROUNDING = 1e-4  # p.u. by which a file's PG may miss a limit that it is meant to be at
 _WIDE = 5.0  # p.u.; a limit beyond this says nothing about where an output will be
 
 
@@ -37,7 +39,7 @@ def add_generators(parts: Builder, options: ProblemOptions) -> Outputs:
     )
     present = gen.pg[gens.row] / base_mva
     if not options.redispatch:
-        pmin, pmax = np.where(is_slack, [pmin, pmax], present)
+        pmin, pmax = np.where(is_slack, [pmin, pmax], held_outputs(net, gens.row) / base_mva)
     dispatch = _even_dispatch(parts, pmin, pmax)
     pg = _add_active_outputs(parts, options, pmin, pmax, present, dispatch)
     middle = np.clip((qmin.clip(-_WIDE, _WIDE) + qmax.clip(-_WIDE, _WIDE)) / 2, qmin, qmax)
@@ -48,6 +50,13 @@ def add_generators(parts: Builder, options: ProblemOptions) -> Outputs:
     _hold_power_factors(parts, outputs)
     _add_capability_curves(parts, outputs)
     return outputs
+
+
+def held_outputs(net: Network, rows: np.ndarray) -> Floats:
+    """PG in MW, moved onto a limit that it misses only by rounding."""
+    pg = net.gen.pg[rows]
+    within = pg.clip(net.gen.pmin[rows], net.gen.pmax[rows])
+    return np.where(np.abs(pg - within) <= _ROUNDING * net.base_mva, within, pg)
 
 
 def _even_dispatch(parts: Builder, lower: Floats, upper: Floats) -> Floats:

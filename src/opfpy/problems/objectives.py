@@ -104,6 +104,7 @@ def add_shedding(parts: Builder, options: ProblemOptions, outputs: Outputs, pric
     base = shed[shed < buses.in_base.stop]
     rows = buses.row[base]
     if not len(rows):
+        parts.groups["shed"] = Group(buses.at(base), base, is_row=False)
         return
     guess = np.clip(1 - outputs.dispatch.sum() * net.base_mva / net.bus.pd[buses.row].clip(0).sum(), 0, 1)
     if options.uniform:
@@ -116,9 +117,7 @@ def add_shedding(parts: Builder, options: ProblemOptions, outputs: Outputs, pric
 
 
 def add_series_losses(parts: Builder, weight: float) -> None:
-    """For a diagnosis: a little of I²|Z|, which is convex, so that what no violation pins down does not
-    drift.
-    """
+    """For a diagnosis: a little of I²|Z|, which is convex, so that what no violation pins down stays put."""
     size = weight * np.hypot(parts.grid.admittance[:, 2], parts.grid.admittance[:, 3])
     parts.add_branch_terms(OBJECTIVE, np.arange(len(size)), size[:, None] * np.array([1, 1, -2, 0]))
 

@@ -21,6 +21,7 @@ SOFT_FAMILIES = ("voltage", "flow", "reactive")
 RATINGS = ("A", "B", "C")
 # The table that each control's elements are named in.
 CONTROLS = {"pg": "gen", "qg": "gen", "vg": "gen", "tap": "branch", "shift": "branch", "bs": "bus"}
+FREED_BY = {"tap": "taps", "shift": "shifters", "bs": "shunts"}
 
 
 @dataclass
@@ -131,6 +132,9 @@ class ProblemOptions:
         self.max_move = _by_name(
             "max_move", self.max_move, CONTROLS, lambda name, value: _one_or_each(name, value, _distance)
         )
+        for name, option in FREED_BY.items():
+            if name in self.max_move and not getattr(self, option):
+                raise CaseError(f"max_move[{name!r}] needs {option}: without it, that control does not move")
         if checks.flag("hold_voltage", self.hold_voltage):
             self.max_move["vg"] = 0.0
 
@@ -170,7 +174,7 @@ class ProblemOptions:
 
     def corrective_mw(self, net: Network) -> Floats:
         """How far each generator may move after an outage."""
-        if self.ramp_minutes is not None:
+        if self.ramp_minutes:
             return net.gen.ramp_agc * self.ramp_minutes
         share = _per_row(net, "gen", self.corrective, 0.0, "corrective")
         return share * np.where(share > 0, np.where(share < np.inf, np.abs(net.gen.pmax), 1), 0)
@@ -196,11 +200,12 @@ class ProblemOptions:
 
 def table_rows(net: Network, table: str, indices: Iterable[int], option: str) -> np.ndarray:
     """The rows that an option names: buses by their number, others by their row."""
-    wanted, size = np.fromiter(indices, np.int64), len(getattr(net, table))
+    given, size = list(indices), len(getattr(net, table))
+    wanted = np.array([index if abs(index) < 2**62 else 2**62 for index in given], dtype=np.int64)
     rows = bus_rows(net, wanted) if table == "bus" else wanted
-    for index in wanted[(rows < 0) | (rows >= size)][:1]:
+    for position in np.flatnonzero((rows < 0) | (rows >= size))[:1]:
         known = "use the numbers in the bus table" if table == "bus" else f"its rows are 0 to {size - 1}"
-        raise CaseError(f"{option}: {net.name} has no {table} {index}; {known}")
+        raise CaseError(f"{option}: {net.name} has no {table} {given[position]}; {known}")
     return rows
 
 

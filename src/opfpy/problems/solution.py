@@ -99,19 +99,12 @@ class Solution:
     def network(self, state: int = BASE) -> Network:
         """The network in one state, with the solution written in as MATPOWER does."""
         net, topology = self.program.net, self.program.topology
-        columns: dict[str, dict[str, np.ndarray]] = {
-            name: {column: np.zeros(len(getattr(net, name))) for column in layout.results}
-            for name, layout in LAYOUTS.items()
-        }
-        for name, zeroed in ("gen", ("pg", "qg")), ("dcline", ("pf", "qf", "qt")):
-            columns[name] |= {column: np.zeros(len(getattr(net, name))) for column in zeroed}
+        columns = _blank_columns(net)
 
         def put(table: str, column: str, elements: Elements, values: np.ndarray, of: int = state) -> None:
             if column not in columns[table]:
                 given = getattr(net, table)
-                columns[table][column] = (
-                    given[column].copy() if column in given and column != "shed" else np.zeros(len(given))
-                )
+                columns[table][column] = given[column].copy() if column in given else np.zeros(len(given))
             here = elements.in_state(of)
             columns[table][column][elements.row[here]] = values[here]
 
@@ -121,8 +114,7 @@ class Solution:
                 continue
             for of in {BASE: 0, state: 0} if quantity.column else ():  # what states share stands in the base
                 put(quantity.element, str(quantity.column), elements, reading.value, of)
-            names = quantity.multipliers or [limit and f"mu_{limit}" for limit in quantity.limits]
-            for sign, column in zip((-1, 1), names, strict=True):
+            for sign, column in zip((-1, 1), quantity.multiplier_columns, strict=True):
                 if column:
                     put(quantity.element, column, elements, np.maximum(sign * reading.multiplier, 0))
         buses, prices = topology.buses, self.multipliers[self.program.sparsity.n :] / net.base_mva
@@ -157,8 +149,8 @@ class Solution:
         dead = self.program.topology.dead
         served[dead] = 0
         bus["pd"], bus["qd"] = served * net.bus.pd, served * net.bus.qd
-        if "shed" in bus:
-            bus["shed"][dead] = net.bus.pd[dead]
+        if "shed" in self.program.groups:
+            bus["shed"][dead] = net.bus.pd[dead].clip(0)
 
     def _mark_service(self, columns: dict[str, dict[str, np.ndarray]], state: int) -> None:
         """Make types and statuses say what was solved, so that a power flow on the result agrees with it."""
@@ -172,7 +164,9 @@ class Solution:
         links = columns["dcline"]
         links["status"] = np.zeros(len(net.dcline))
         links["status"][topology.dclines.row] = net.dcline.status[topology.dclines.row]
-        links["pt"] = (links["pf"] * (1 - net.dcline.loss1) - net.dcline.loss0) * (links["status"] > 0)
+        links["pt"] = np.where(
+            links["status"] > 0, links["pf"] * (1 - net.dcline.loss1) - net.dcline.loss0, 0
+        )
         if state == BASE:
             return
         for name, elements in ("gen", topology.gens), ("branch", topology.branches):
@@ -184,6 +178,18 @@ class Solution:
         for column in "gs", "bs":
             bus[column] = bus.get(column, net.bus[column]).copy()
             bus[column][topology.buses.row[here][~topology.has_shunt[here]]] = 0
+
+
+def _blank_columns(net: Network) -> dict[str, dict[str, np.ndarray]]:
+    """Zeros for what a solution writes, and for what an earlier solution left in the network."""
+    names = {table: list(layout.results) for table, layout in LAYOUTS.items()}
+    names["gen"] += ["pg", "qg"]
+    names["dcline"] += ["pf", "qf", "qt"]
+    for quantity in QUANTITIES.values():
+        if (table := quantity.element) in names:
+            written = {quantity.column or "", *quantity.multiplier_columns} - {*LAYOUTS[table].inputs}
+            names[table] += [column for column in written if column in getattr(net, table)]
+    return {table: {column: np.zeros(len(getattr(net, table))) for column in names[table]} for table in names}
 
 
 def _fold_capability_prices(net: Network, gen: dict[str, np.ndarray]) -> None:

@@ -6,12 +6,14 @@ either violates a few limits, which are the diagnosis, or none, and then the sol
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
+from itertools import islice
 
 import numpy as np
 
+from opfcore.arrays import Floats
 from opfcore.bounds import Bounds
 from opfpy.engine import Engine, make_result
 from opfpy.network import Network
@@ -23,8 +25,8 @@ from opfpy.quantities import BASE, QUANTITIES, Limit, per_unit_size
 from opfpy.result import Diagnosis, Result
 from opfpy.solvers.monitor import Outcome
 from opfpy.solvers.newton import Point
-from opfpy.studies.plain_causes import plain_cause, stranded_buses
-from opfpy.studies.relaxation import relax
+from opfpy.studies.plain_causes import held_beyond_limits, plain_cause, stranded_buses
+from opfpy.studies.relaxation import is_setpoint, relax
 from opfpy.table import Table
 
 # For each p.u. or radian of violation. Load goes last, because a limit in the way says more.
@@ -34,7 +36,9 @@ _PRICES["losses"] = 1e-3  # see objectives.add_series_losses
 _ALREADY_SOFT = 0.01  # times the price, for limits that the user lets give way
 _NOISE = 100  # times tol: a smaller penalty may be the elastic solve's own error
 _NEARLY_FEASIBLE = 1e-4  # an attempt that came this close stalled for another reason
+_ROOM = 1e-3  # p.u. kept from each limit when new set-points are looked for
 _INDICATORS = 20
+_INDICATOR_COLUMNS = ("element", "index", "limit", "contingency", "indicator")
 _LOCAL = (
     "No feasible point was found. The least violation found is below; "
     "this finding is local, not a proof that none exists."
@@ -86,15 +90,20 @@ def _result(engine: Engine, program: Program, outcome: Outcome, options: Problem
 class _Elastic:
     """The least violation of a program's limits."""
 
-    def __init__(self, engine: Engine, original: Program, options: ProblemOptions) -> None:
+    def __init__(self, engine: Engine, original: Program, options: ProblemOptions, room: float = 0.0) -> None:
         engine.monitor.say("looking for the least violation, with elastic limits")
-        self.original, self.options = original, options
+        self.engine, self.original, self.options = engine, original, options
         net, tol = original.net, engine.settings.tol
         prices = _PRICES | {family: _ALREADY_SOFT * _PRICES[family] for family in options.soft}
         program = engine.program(net, original.topology, options, prices)
+        limits = program.lower, program.upper
+        if room:
+            program.lower, program.upper = _narrowed(program, room)
         self.outcome = engine.optimise(program, engine.attempts(program, "auto", method=None))
+        program.lower, program.upper = limits
         self.result = _result(engine, program, self.outcome, options)
-        self.violations, self.served = _dropped_load(program, self.outcome.point, options, tol)
+        self.violations, self.served = _dropped_load(program, self.outcome, options, tol)
+        self.violations += held_beyond_limits(net, original.topology, options)
         if self.outcome.status == "optimal":
             self.violations += [each for each in self.result.violations if _family(each) not in options.soft]
         sizes = [each.amount / per_unit_size(each.quantity, net.base_mva) for each in self.violations]
@@ -103,8 +112,18 @@ class _Elastic:
         self.is_clear = cost > max(self.result.objective - max(cost, self.result.penalty), _NOISE * tol)
 
     def verdict(self, cause: str | None, stalled: Point | None) -> Result:
+        # The least move of a set-point leaves one feasible point, so look for a move that leaves some room.
+        if any(is_setpoint(limit, self.options) for limit in self.violations):
+            roomy = _Elastic(self.engine, self.original, self.options, _ROOM)
+            if roomy.outcome.status == "optimal" and roomy.violations:
+                return roomy._infeasible(cause, stalled)
+        return self._infeasible(cause, stalled)
+
+    def _infeasible(self, cause: str | None, stalled: Point | None) -> Result:
         relaxed = relax(self.original.net, self.options, self.violations, self.served)
         indicators = _indicators(self.original, stalled)
+        if cause and self.outcome.status != "optimal":
+            cause += f" The search for the least violation did not finish: {self.outcome.message}."
         diagnosis = Diagnosis(cause or _LOCAL, self.violations, relaxed, bool(cause), indicators)
         message = cause or f"no feasible point was found (a local finding, not a proof); {self.violations[0]}"
         return replace(
@@ -113,22 +132,30 @@ class _Elastic:
         )  # fmt: skip
 
 
+def _narrowed(program: Program, room: float) -> tuple[Floats, Floats]:
+    """The lower and the upper limits, with those that can give way drawn in."""
+    step = np.zeros(len(program.lower))
+    for group in program.groups.values():
+        if group.excess:
+            step[program.unknowns(group)] = room
+    step = np.minimum(step, (program.upper - program.lower) / 4)
+    return program.lower + step, program.upper - step
+
+
 def _family(limit: Limit) -> str:
     return QUANTITIES[limit.quantity].family
 
 
 def _dropped_load(
-    program: Program, point: Point, options: ProblemOptions, tol: float
+    program: Program, outcome: Outcome, options: ProblemOptions, tol: float
 ) -> tuple[list[Limit], np.ndarray]:
     """The load that cannot be served, largest first, and the share left at each bus in every state."""
     net, group = program.net, program.groups["dropped"]
     stranded = stranded_buses(net, program.topology, options)
     rows = np.append(stranded, group.elements.row)
     states = np.append(np.full(len(stranded), BASE), group.elements.contingency)
-    shares, size = (
-        np.append(np.ones(len(stranded)), point.x[group.index]),
-        np.hypot(net.bus.pd, net.bus.qd)[rows],
-    )
+    dropped = outcome.point.x[group.index] if outcome.status == "optimal" else np.zeros(len(group.index))
+    shares, size = np.append(np.ones(len(stranded)), dropped), np.hypot(net.bus.pd, net.bus.qd)[rows]
     limits, served = [], np.ones(len(net.bus))
     for k in np.flatnonzero((shares * size > tol * net.base_mva) | (shares == 1)):
         row, state = rows[k], None if states[k] == BASE else int(states[k])
@@ -143,33 +170,23 @@ def _dropped_load(
 
 def _indicators(program: Program, point: Point | None) -> Table:
     """Simoni (3.29): log10(s / z) falls far lower for a limit that cannot be met than for one that binds."""
-    rows: list[tuple[str, int, str, int, float]] = []
+    rows = [] if point is None else list(islice(_by_indicator(program, point), _INDICATORS))
+    return Table({name: [row[k] for row in rows] for k, name in enumerate(_INDICATOR_COLUMNS)})
+
+
+def _by_indicator(program: Program, point: Point) -> Iterator[tuple[str, int, str, int, float]]:
+    """The limits of named quantities, lowest indicator first."""
     bounds = Bounds.between(program.lower, program.upper, program.sparsity.n)
-    for name, group in program.groups.items() if point is not None else ():
-        if point is None or name not in QUANTITIES:
-            continue
-        position = np.full(bounds.size, -1)
-        position[program.unknowns(group)] = np.arange(len(group.index))
-        pairs = np.flatnonzero(position[bounds.unknown] >= 0)
-        with np.errstate(all="ignore"):
-            indicator = np.nan_to_num(np.log10(point.s[pairs] / point.z[pairs]))
-        quantity = QUANTITIES[name]
-        for k in np.argsort(indicator)[:_INDICATORS]:
-            row, state = (int(column[position[bounds.unknown[pairs[k]]]]) for column in group.elements)
-            index = int(program.net.bus.id[row]) if quantity.element == "bus" else row
-            rows.append(
-                (
-                    quantity.element,
-                    index,
-                    quantity.limits[int(bounds.sign[pairs[k]] < 0)],
-                    state,
-                    indicator[k],
-                )
-            )
-    rows = sorted(rows, key=lambda row: row[-1])[:_INDICATORS]
-    return Table(
-        {
-            name: [row[k] for row in rows]
-            for k, name in enumerate(("element", "index", "limit", "contingency", "indicator"))
-        }
-    )
+    groups = [(QUANTITIES[name], group) for name, group in program.groups.items() if name in QUANTITIES]
+    owner, rows, states = np.full((3, bounds.size), -1)
+    for number, (_, group) in enumerate(groups):
+        unknowns = program.unknowns(group)
+        owner[unknowns], (rows[unknowns], states[unknowns]) = number, group.elements
+    with np.errstate(all="ignore"):
+        indicator = np.nan_to_num(np.log10(point.s / point.z))
+    for pair in np.argsort(indicator):
+        if owner[unknown := bounds.unknown[pair]] >= 0:
+            quantity, row = groups[owner[unknown]][0], rows[unknown]
+            index = program.net.bus.id[row] if quantity.element == "bus" else row
+            limit = quantity.limits[int(bounds.sign[pair] < 0)]
+            yield quantity.element, int(index), limit, int(states[unknown]), indicator[pair]

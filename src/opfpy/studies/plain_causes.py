@@ -5,9 +5,13 @@ from __future__ import annotations
 import numpy as np
 
 from opfpy.network import Network
+from opfpy.problems.generators import held_outputs
 from opfpy.problems.options import ProblemOptions
 from opfpy.problems.program import Program
 from opfpy.problems.topology import Topology
+from opfpy.quantities import Limit
+
+_LOSSY = ("r", "g", "r_asym", "g_asym")
 
 
 def stranded_buses(net: Network, topology: Topology, options: ProblemOptions) -> np.ndarray:
@@ -19,6 +23,20 @@ def stranded_buses(net: Network, topology: Topology, options: ProblemOptions) ->
     return dead[loaded]
 
 
+def held_beyond_limits(net: Network, topology: Topology, options: ProblemOptions) -> list[Limit]:
+    """The limits that generators break by staying at their PG, worst first."""
+    if options.redispatch:
+        return []
+    rows = np.unique(topology.gens.row[~topology.is_slack[topology.gen_bus]])
+    pg = held_outputs(net, rows)
+    limits = [
+        Limit("gen", int(rows[k]), "pg", column, side, float(net.gen[column][rows[k]]), float(pg[k]), "MW")
+        for column, side, beyond in (("pmin", "lower", np.less), ("pmax", "upper", np.greater))
+        for k in np.flatnonzero(beyond(pg, net.gen[column][rows]))
+    ]
+    return sorted(limits, key=lambda limit: -limit.amount)
+
+
 def plain_cause(program: Program, options: ProblemOptions) -> str | None:
     net = program.net
     if len(stranded := stranded_buses(net, program.topology, options)):
@@ -27,9 +45,17 @@ def plain_cause(program: Program, options: ProblemOptions) -> str | None:
             f"An island has load but no generation: {net.bus.pd[stranded].sum():,.1f} MW at "
             f"{'bus' if len(stranded) == 1 else 'buses'} {named}."
         )
+    if held := held_beyond_limits(net, program.topology, options):
+        more = f" (and {len(held) - 1} more)" if len(held) > 1 else ""
+        return (
+            f"A generator is held at a PG outside its limits: {held[0]}{more}. "
+            "Correct PG, or let it move with redispatch=True."
+        )
     if options.sheds or options.objective == "loadability" or program.topology.contingencies:
         return None
-    return _short_of_capacity(program)
+    if (cause := _short_of_capacity(program)) and not options.redispatch:
+        return f"{cause} All but those on a reference bus are held at their PG: redispatch=True frees them."
+    return cause
 
 
 def _short_of_capacity(program: Program) -> str | None:
@@ -47,7 +73,7 @@ def _short_of_capacity(program: Program) -> str | None:
             or (net.bus.gs[buses] < 0).any()
         ):
             continue
-        if any((net.branch[name][branches] < 0).any() for name in ("r", "g") if name in net.branch):
+        if any((net.branch[name][branches] < 0).any() for name in _LOSSY if name in net.branch):
             continue
         where = f" in the island of bus {net.bus.id[buses[0]]}" if len(load) > 1 else ""
         return (

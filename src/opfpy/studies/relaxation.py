@@ -10,8 +10,8 @@ from opfpy.network import Network, bus_rows
 from opfpy.problems.options import ProblemOptions
 from opfpy.quantities import Limit, per_unit_size
 
-# A limit goes this share of the violation, and this many p.u., past it: a single feasible point is hard to
-# find.
+# A limit goes past the value by this share of the violation and this many p.u.: one feasible point alone
+# is hard to find.
 _SHARE, _MARGIN = 0.02, 1e-3
 
 
@@ -45,12 +45,20 @@ def _widen(relaxed: Network, net: Network, options: ProblemOptions, limit: Limit
             column = f"rate_{options.contingency_rating.lower()}"
         values = getattr(relaxed, limit.element)["pmax" if column == "headroom" else column]
         values[row] = max(values[row], wanted) if limit.side == "upper" else min(values[row], wanted)
-        _move_setpoint(relaxed, options, limit, wanted)
+        is_held_there = limit.quantity == "pg" and limit.value == net.gen.pg[row]
+        if is_setpoint(limit, options) and not is_held_there:
+            _move_setpoint(relaxed, limit)
 
 
-def _move_setpoint(relaxed: Network, options: ProblemOptions, limit: Limit, wanted: float) -> None:
-    """Where an option ties a control to its present value, that value is the limit in the way."""
-    if limit.quantity == "vm" and "vg" in options.max_move:
-        relaxed.gen.vg[relaxed.gen.bus == limit.index] = wanted
-    elif limit.quantity in options.max_move or (limit.quantity == "pg" and not options.redispatch):
-        relaxed.gen[limit.quantity][limit.index] = wanted
+def is_setpoint(limit: Limit, options: ProblemOptions) -> bool:
+    """Whether an option ties this control to its present value, which is then the limit in the way."""
+    control = "vg" if limit.quantity == "vm" else limit.quantity
+    return control in options.max_move or (control == "pg" and not options.redispatch)
+
+
+def _move_setpoint(relaxed: Network, limit: Limit) -> None:
+    """With no margin: to be held beyond the value that was found could break another limit."""
+    if limit.quantity == "vm":
+        relaxed.gen.vg[relaxed.gen.bus == limit.index] = limit.value
+    else:
+        relaxed.gen[limit.quantity][limit.index] = limit.value
