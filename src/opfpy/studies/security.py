@@ -16,6 +16,7 @@ from opfpy.studies.diagnosis import solve_or_diagnose
 from opfpy.studies.screening import screen
 
 _SHORT_LIST = 10  # this many are enforced without screening, and added in the first round
+_NAMED = 5  # in the message
 
 
 def solve_secure(engine: Engine, net: Network, options: ProblemOptions, start: str | Result) -> Result:
@@ -32,34 +33,41 @@ class _Study:
         self.islanding, self.waiting = np.flatnonzero(splits).tolist(), np.flatnonzero(~splits).tolist()
         self.enforced: list[int] = []
         self.unsurvivable: list[int] = []
+        self.refusal: tuple[Result, list[int]] | None = None  # the first, and the contingencies that it held
 
     def run(self, start: str | Result) -> Result:
-        base = result = solve_or_diagnose(self.engine, self.net, self.options, start)
+        base = solve_or_diagnose(self.engine, self.net, self.options, start)
         if isinstance(start, Result) and start.security:
             known = {start.security.contingencies[k] for k in start.security.enforced}
             added = [k for k in self.waiting if self.listed[k] in known]
         else:
             start, added = "auto", []
-        refusals: list[tuple[Result, list[int]]] = []
+        result = self._secure(base, start, added)
+        while result.success and self.unsurvivable and not self.options.soft:
+            result, self.enforced = self._with_unsurvivable()
+            if result.success:  # each blame was local, and together they found a way
+                self.unsurvivable = []
+                result = self._secure(result, start, [])
+        return self._report(result, base)
+
+    def _secure(self, result: Result, start: str | Result, added: list[int]) -> Result:
+        """Enforce `added`, then what screening finds, and set aside those that a diagnosis blames."""
         while result.success and (added := added or self._next(result)):
             self.waiting = sorted(set(self.waiting) - set(added))
             trying, added = self.enforced + added, []
-            while (attempt := self._solve(trying, start)).diagnosis and (
-                blamed := self._blamed(attempt, trying)
-            ):
-                refusals.append((attempt, trying))
+            while blamed := _blamed(result := self._solve(trying, start), trying):
+                self.refusal = self.refusal or (result, trying)
                 self.unsurvivable += blamed
                 trying = [k for k in trying if k not in blamed]
-            result, self.enforced = attempt, trying
-        if result.success and refusals and not self.options.soft:
-            everything = sorted(self.enforced + self.unsurvivable)
-            refusal, held = refusals[0]
-            if sorted(held) != everything:
-                refusal, held = self._solve(everything, "auto"), everything
-            result, self.enforced = refusal, held
-            if result.success:  # each blame was local, and together they found a way
-                self.unsurvivable = []
-        return self._report(result, base)
+            self.enforced = trying
+        return result
+
+    def _with_unsurvivable(self) -> tuple[Result, list[int]]:
+        """One diagnosis that covers them all, and the contingencies that it holds."""
+        everything = sorted(self.enforced + self.unsurvivable)
+        if self.refusal and sorted(self.refusal[1]) == everything:
+            return self.refusal
+        return self._solve(everything, "auto"), everything
 
     def _solve(self, chosen: list[int], start: str | Result) -> Result:
         self.engine.monitor.say(f"enforcing {len(chosen)} of {len(self.listed)} contingencies")
@@ -80,42 +88,29 @@ class _Study:
             tol=settings.tol,
             ignore=options.ignore,
         )
-        insecure = [waiting[outcome.position] for outcome in ranked if outcome.status != "secure"]
+        insecure = [
+            waiting[each.position] for each in ranked if each.status != "secure" and each.position is not None
+        ]
         self.engine.monitor.say(f"screened {len(waiting)} contingencies: {len(insecure)} are not secure")
         return insecure[: max(_SHORT_LIST, 2 * (len(self.enforced) + len(self.unsurvivable)))]
 
-    @staticmethod
-    def _blamed(result: Result, held: list[int]) -> list[int]:
-        violations = result.diagnosis.violations if result.diagnosis else []
-        return sorted({held[limit.contingency] for limit in violations if limit.contingency is not None})
-
     def _report(self, result: Result, base: Result) -> Result:
-        held = self.enforced
-        states = {held[state]: network for state, network in result._states.items()}
-        position = np.array([*held, -1])  # the base's number, -1, stays
-        readings = {
-            name: replace(each, contingency=position[each.contingency])
-            for name, each in result._readings.items()
-        }
-        result = replace(result, _readings=readings, _states={})
-        if result.diagnosis:
-            violations = [
-                limit if limit.contingency is None else replace(limit, contingency=held[limit.contingency])
-                for limit in result.diagnosis.violations
-            ]
-            indicators = result.diagnosis.indicators
-            indicators = indicators.with_columns(contingency=position[indicators.contingency.astype(int)])
-            result.diagnosis = replace(result.diagnosis, violations=violations, indicators=indicators)
+        held, is_finished = self.enforced, result.success or result.diagnosis is not None
+        states = {held[state]: network for state, network in result._states.items() if is_finished}
+        result = _renumbered(result, held)
         violated = {limit.contingency for limit in result.violations if limit.contingency is not None}
         cost = (result.objective - base.objective) * (-1 if self.options.objective == "loadability" else 1)
         result.security = Security(
             self.listed, sorted(held), self.islanding, sorted(self.unsurvivable),
-            sorted(violated) if result.success else [], dict(sorted(states.items())), cost,
+            sorted(violated) if result.success else [], dict(sorted(states.items())),
+            cost if result.success else np.nan,
         )  # fmt: skip
         if result.diagnosis and self.unsurvivable:
             result.message = "no secure dispatch was found (a local finding, not a proof)"
         elif not base.success:
             result.message = f"even without contingencies: {result.message}"
+        if not is_finished:
+            result.message += "; this dispatch is not known to be secure"
         result.message += self._naming(self.unsurvivable, "no dispatch was found to survive the loss of")
         result.message += self._naming(
             self.islanding, "not secured, because it splits the grid, is the loss of"
@@ -123,7 +118,29 @@ class _Study:
         return result
 
     def _naming(self, positions: list[int], text: str) -> str:
-        more = f" and {len(positions) - 5} more" * (len(positions) > 5)
-        return f"; {text} {', '.join(describe(self.listed[k]) for k in sorted(positions)[:5])}{more}" * bool(
-            positions
-        )
+        if not positions:
+            return ""
+        more = f" and {len(positions) - _NAMED} more" if len(positions) > _NAMED else ""
+        return f"; {text} {', '.join(describe(self.listed[k]) for k in sorted(positions)[:_NAMED])}{more}"
+
+
+def _blamed(result: Result, held: list[int]) -> list[int]:
+    violations = result.diagnosis.violations if result.diagnosis else []
+    return sorted({held[limit.contingency] for limit in violations if limit.contingency is not None})
+
+
+def _renumbered(result: Result, held: list[int]) -> Result:
+    """With each contingency under its position in the user's list."""
+    position = np.array([*held, -1])  # the base's number, -1, stays
+    readings = {
+        name: replace(each, contingency=position[each.contingency]) for name, each in result._readings.items()
+    }
+    if diagnosis := result.diagnosis:
+        violations = [
+            limit if limit.contingency is None else replace(limit, contingency=held[limit.contingency])
+            for limit in diagnosis.violations
+        ]
+        states = position[diagnosis.indicators.contingency.astype(int)]
+        indicators = diagnosis.indicators.with_columns(contingency=states)
+        diagnosis = replace(diagnosis, violations=violations, indicators=indicators)
+    return replace(result, diagnosis=diagnosis, _readings=readings, _states={})
