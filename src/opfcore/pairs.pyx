@@ -89,6 +89,15 @@ cdef class Pairs:
                 gap += fabs(s[k] * z[k])
         return violation, dual, gap
 
+    def imbalance(self, const double[::1] v):
+        """The largest miss of an equality."""
+        cdef Py_ssize_t k
+        cdef double worst = 0
+        with nogil:
+            for k in range(self.equalities.shape[0]):
+                worst = _worse(worst, fabs(v[self.equalities[k]] - self.level[k]))
+        return worst
+
     def diagonal(self, const double[::1] a, const double[::1] b, double primal, double dual, double[::1] out):
         """The KKT diagonal, with `primal` added for the variables and `dual` taken off for the equalities."""
         cdef const int[::1] unknown = self.unknown

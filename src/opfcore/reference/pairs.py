@@ -35,6 +35,9 @@ class Pairs:
         violation = np.maximum(np.abs(missing).max(initial=0), -margin.min(initial=0))
         return float(violation), float(np.abs(newton[:n]).max(initial=0)), float(np.abs(s) @ np.abs(z))
 
+    def imbalance(self, v: Floats) -> float:
+        return float(np.abs(v.take(self._bounds.equalities) - self._bounds.level).max(initial=0))
+
     def diagonal(self, a: Floats, b: Floats, primal: float, dual: float, out: Floats) -> None:
         bounds, n = self._bounds, self._bounds.n
         self._inverse = 1 / (b + self._softness * a)

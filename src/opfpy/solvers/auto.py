@@ -86,7 +86,7 @@ def stall(rows: Sequence[Iteration], patience: int, tol: float) -> str | None:
             return f"the steps stay short while the limits are missed by {last.violation:.1e}"
     window = 6 * patience
     if len(rows) > window and len(rows) % patience == 0:
-        errors = [max(row.violation, row.dual_residual, row.gap) for row in rows]
-        if min(errors[-window:]) > 0.5 * min(errors[:-window]):
+        measures = [max(row.violation, row.dual_residual, row.gap) for row in rows], [row.gap for row in rows]
+        if all(min(errors[-window:]) > 0.5 * min(errors[:-window]) for errors in measures):
             return f"no progress in {window} iterations"
     return None

@@ -41,9 +41,7 @@ class PredictorCorrector(PrimalDual):
             s, affine.ds, min(1, affine.primal_room), z, affine.dz, min(1, affine.dual_room)
         )
         centring = min(max((reached / state.gap) ** 3, 0.01), 0.5)
-        if (
-            system.shift
-        ):  # a small μ would pin the point to whatever limits are near, before it leaves the saddle
+        if state.is_nonconvex:  # a small μ would pin the point to the nearest limits while still on a saddle
             centring = 0.6
         state.mu = max(centring * state.gap / system.count, state.least_mu)
 

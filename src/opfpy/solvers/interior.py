@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from typing import ClassVar
 
@@ -12,9 +13,11 @@ from opfpy.nlp import Start
 from opfpy.solvers import initial
 from opfpy.solvers.method import Method
 from opfpy.solvers.monitor import Monitor, Outcome
-from opfpy.solvers.newton import NewtonSystem, Point, Step
+from opfpy.solvers.newton import Errors, NewtonSystem, Point, Step
 
 _COMMON_ABOVE = 0.1  # the mixed rule takes one step length when both exceed this
+_NEAR = 10  # times tol: a gap at which only the finish is left
+_RETREATS, _WORSE, _HARMLESS = 5, 1.5, 1.0
 _WARM_MU = 3e-4
 
 
@@ -31,6 +34,13 @@ class State:
     gap: float = 0.0  # Σ s z
     least_mu: float = 0.0
     safety: float = 0.0  # the share of the way to the boundary that a step may go
+
+    violation: float = math.inf
+    damping: float = 0.0  # the least shift of the Hessian
+
+    @property
+    def is_nonconvex(self) -> bool:
+        return self.system.shift > self.damping
 
     def lengths(self, step: Step) -> tuple[float, float]:
         return min(1.0, self.safety * step.primal_room), min(1.0, self.safety * step.dual_room)
@@ -79,13 +89,12 @@ class PrimalDual(Method):
             state.gap = errors.complementarity
             state.least_mu = 0.1 * monitor.tol * system.gap_scale(point) / pairs
             state.safety = self.safety or min(max(0.995, 1 - state.gap / pairs), 1 - 1e-10)
-            system.factor(point, point.z, point.s)
-            if system.shift:
+            _update_damping(state, errors, monitor.tol)
+            system.factor(point, point.z, point.s, state.damping)
+            if state.is_nonconvex:
                 system.break_symmetry()
             self._find_direction(state)
-            primal, dual = self._step_lengths(state)
-            system.move(point, state.step, primal, dual, point)
-            system.pairs.loosen(point.values, point.s)
+            primal, dual = _take_step(state, *self._step_lengths(state))
 
     def _find_direction(self, state: State) -> None:
         s, z = state.point.s, state.point.z
@@ -109,6 +118,31 @@ class PrimalDual(Method):
         if self.step_rule == "B" or (self.step_rule == "mixed" and min(primal, dual) > _COMMON_ABOVE):
             return min(primal, dual), min(primal, dual)
         return primal, dual
+
+
+def _update_damping(state: State, errors: Errors, tol: float) -> None:
+    """Near an optimum that is flat in some direction, long steps along it keep spoiling the balances.
+
+    Damp them while the violation is the largest error and is not falling fast.
+    """
+    if errors.gap <= _NEAR * tol and errors.violation > max(tol, errors.dual_residual, 0.2 * state.violation):
+        state.damping = min(max(10 * state.damping, 10 * state.system.shift, 1e-5), 1.0)
+    elif errors.dual_residual > max(tol, errors.violation) or errors.gap > _NEAR * tol:
+        state.damping = state.damping / 10 if state.damping > 1e-5 else 0.0
+    state.violation = errors.violation
+
+
+def _take_step(state: State, primal: float, dual: float) -> tuple[float, float]:
+    """Move, and draw back from a point where the equalities are missed by far more than before."""
+    system, point = state.system, state.point
+    system.move(point, state.step, primal, dual, point)
+    for _ in range(_RETREATS):
+        if not system.pairs.imbalance(point.values) > max(_WORSE * state.violation, _HARMLESS):
+            break
+        primal, dual = primal / 2, dual / 2
+        system.move(point, state.step, -primal, -dual, point)
+    system.pairs.loosen(point.values, point.s)
+    return primal, dual
 
 
 def _boxed_dual_step(state: State, primal: float) -> float:
