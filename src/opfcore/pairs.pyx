@@ -98,8 +98,8 @@ cdef class Pairs:
                 worst = _worse(worst, fabs(v[self.equalities[k]] - self.level[k]))
         return worst
 
-    def diagonal(self, const double[::1] a, const double[::1] b, double primal, double dual, double[::1] out):
-        """The KKT diagonal, with `primal` added for the variables and `dual` taken off for the equalities."""
+    def diagonal(self, const double[::1] a, const double[::1] b, double dual, double[::1] out):
+        """The KKT diagonal, with `dual` taken off for the equalities."""
         cdef const int[::1] unknown = self.unknown
         cdef double[::1] inverse = self.inverse, sigma = self.sigma, weight = self.weight
         cdef Py_ssize_t k, u
@@ -110,7 +110,7 @@ cdef class Pairs:
             for k in range(self.first_row_pair, self.count):
                 inverse[k] = 1 / (b[k] + self.softness * a[k])
                 sigma[k] = a[k] * inverse[k]
-            out[:self.n] = primal
+            out[:self.n] = 0
             out[self.n:] = 1 / self.held
             for k in range(self.count):
                 out[unknown[k]] += sigma[k]

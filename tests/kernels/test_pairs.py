@@ -32,7 +32,8 @@ def newton_step(kernels, seed):
 
     pairs.multipliers(*given("z w"))
     got["errors"] = pairs.residuals(*given("v s z w r newton"))
-    pairs.diagonal(*given("a b"), 1.0, 0.0, got["diagonal"])
+    pairs.diagonal(*given("a b"), 0.0, got["diagonal"])
+    got["diagonal"][:N] += 1  # the Hessian
     pairs.right_side(*given("a target r newton rhs"))
     matrix = np.diag(got["diagonal"])
     matrix[N:, :N], matrix[:N, N:] = got["J"], got["J"].T

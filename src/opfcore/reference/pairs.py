@@ -38,13 +38,13 @@ class Pairs:
     def imbalance(self, v: Floats) -> float:
         return float(np.abs(v.take(self._bounds.equalities) - self._bounds.level).max(initial=0))
 
-    def diagonal(self, a: Floats, b: Floats, primal: float, dual: float, out: Floats) -> None:
+    def diagonal(self, a: Floats, b: Floats, dual: float, out: Floats) -> None:
         bounds, n = self._bounds, self._bounds.n
         self._inverse = 1 / (b + self._softness * a)
         self._sigma = a * self._inverse
         total = self._sum(self._sigma)
         self._weight[n:] = 1 / (total[n:] + 1 / FIXED)
-        out[:n], out[n:] = total[:n] + primal, -self._weight[n:]
+        out[:n], out[n:] = total[:n], -self._weight[n:]
         out[bounds.fixed], out[bounds.equalities] = FIXED, -dual
 
     def right_side(self, a: Floats, target: Floats, r: Floats, newton: Floats, out: Floats) -> None:

@@ -8,6 +8,7 @@ import numpy as np
 
 from opfcore.arrays import Floats
 from opfcore.bounds import FIXED
+from opfcore.grid import NONE
 from opfcore.kkt import KKTSystem
 from opfpy.errors import CaseError
 from opfpy.network import Network
@@ -33,8 +34,9 @@ def fitted(program: Program, kkt: KKTSystem, dc_flows: bool = False) -> Start:
     weight = np.hypot(grid.admittance[:, 2], grid.admittance[:, 3])
     lower, upper = _voltage_range(program)
     hessian, rhs, solution = np.zeros(len(sparsity.hessian_row)), *np.zeros((2, sparsity.n + sparsity.m))
+    ratio, shift = _transformers(program, x)
     grid.laplacian(weight, hessian)
-    for offset, across in enumerate((weight * grid.shift, weight * np.log(grid.ratio))):
+    for offset, across in enumerate((weight * shift, weight * np.log(ratio))):
         rhs[offset : 2 * buses : 2] = np.bincount(grid.from_bus, across, buses) - np.bincount(
             grid.to_bus, across, buses
         )
@@ -52,6 +54,18 @@ def fitted(program: Program, kkt: KKTSystem, dc_flows: bool = False) -> Start:
     margin = _INSIDE * (upper - lower)
     vm = np.exp(solution[1 : 2 * buses : 2]).clip(lower + margin, upper - margin)
     return _cold(program, x, solution[: 2 * buses : 2], vm)
+
+
+def _transformers(program: Program, x: Floats) -> tuple[Floats, Floats]:
+    """Move the free ratios and shifts in x inside their limits, and return those of all branches."""
+    grid = program.grid
+    ratio, shift = grid.ratio.copy(), grid.shift.copy()
+    for values, variable in (ratio, grid.ratio_variable), (shift, grid.shift_variable):
+        free = variable[variable != NONE]
+        margin = _INSIDE * program.spread[free]
+        x[free] = x[free].clip(program.lower[free] + margin, program.upper[free] - margin)
+        values[grid.controlled[variable != NONE]] = x[free]
+    return ratio, shift
 
 
 def _balanced_injections(program: Program, x: Floats) -> Floats:

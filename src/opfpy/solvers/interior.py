@@ -16,6 +16,7 @@ from opfpy.solvers.monitor import Monitor, Outcome
 from opfpy.solvers.newton import Errors, NewtonSystem, Point, Step
 
 _COMMON_ABOVE = 0.1  # the mixed rule takes one step length when both exceed this
+_LEAST_DAMPING = 1e-5
 _NEAR = 10  # times tol: a gap at which only the finish is left
 _RETREATS, _WORSE, _HARMLESS = 5, 1.5, 1.0
 _WARM_MU = 3e-4
@@ -36,6 +37,7 @@ class State:
     safety: float = 0.0  # the share of the way to the boundary that a step may go
 
     violation: float = math.inf
+    lifts: int = 30  # see _hold_barrier
     damping: float = 0.0  # the least shift of the Hessian
 
     @property
@@ -90,9 +92,10 @@ class PrimalDual(Method):
             state.least_mu = 0.1 * monitor.tol * system.gap_scale(point) / pairs
             state.safety = self.safety or min(max(0.995, 1 - state.gap / pairs), 1 - 1e-10)
             _update_damping(state, errors, monitor.tol)
-            system.factor(point, point.z, point.s, state.damping)
+            system.factor(point, point.z, point.s, state.damping, even=False)
             if state.is_nonconvex:
                 system.break_symmetry()
+                _hold_barrier(state, errors)
             self._find_direction(state)
             primal, dual = _take_step(state, *self._step_lengths(state))
 
@@ -120,15 +123,28 @@ class PrimalDual(Method):
         return primal, dual
 
 
+def _hold_barrier(state: State, errors: Errors) -> None:
+    """On a saddle, keep the gap in step with the dual residual, if need be by raising it.
+
+    With too small a μ the point can only creep along the limits. Each attempt gets a few such lifts, since
+    they can also keep it circling.
+    """
+    gap = min(2 * state.gap, 0.1 * errors.dual_residual * state.system.gap_scale(state.point))
+    if state.lifts and gap > state.gap / 2:
+        state.least_mu = max(state.least_mu, gap / max(state.system.count, 1))
+        state.lifts -= 1
+
+
 def _update_damping(state: State, errors: Errors, tol: float) -> None:
     """Near an optimum that is flat in some direction, long steps along it keep spoiling the balances.
 
-    Damp them while the violation is the largest error and is not falling fast.
+    Damp them while the violation is by far the largest error and is not falling fast.
     """
-    if errors.gap <= _NEAR * tol and errors.violation > max(tol, errors.dual_residual, 0.2 * state.violation):
-        state.damping = min(max(10 * state.damping, 10 * state.system.shift, 1e-5), 1.0)
-    elif errors.dual_residual > max(tol, errors.violation) or errors.gap > _NEAR * tol:
-        state.damping = state.damping / 10 if state.damping > 1e-5 else 0.0
+    violation, dual, nearly_done = errors.violation, errors.dual_residual, errors.gap <= _NEAR * tol
+    if nearly_done and dual < _NEAR**2 * tol and violation > max(tol, 10 * dual, 0.2 * state.violation):
+        state.damping = min(max(4 * state.system.shift, _LEAST_DAMPING), 1.0)
+    elif not nearly_done or dual > max(tol, min(_NEAR * tol, violation)):
+        state.damping = state.damping / 3 if state.damping > _LEAST_DAMPING else 0.0
     state.violation = errors.violation
 
 

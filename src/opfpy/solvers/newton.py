@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +16,7 @@ from opfpy.nlp import Problem
 
 _FIRST_SHIFT, _LARGEST_SHIFT, _DUAL_SHIFT = 1e-4, 1e14, 1e-8
 _LEAST_PER_PAIR = 1e-4  # an objective near zero must not ask for products s z that rounding swamps
+_LINEAR_SHARE = 0.01
 _TILT = 0.015
 _LARGEST_DUAL_SCALE = 1e3  # so that multipliers that diverge cannot hide a dual residual
 
@@ -146,15 +148,18 @@ class NewtonSystem:
             largest_multiplier=largest,
         )
 
-    def factor(self, point: Point, a: Floats, b: Floats, least_shift: float = 0.0) -> None:
+    def factor(self, point: Point, a: Floats, b: Floats, least_shift: float = 0.0, even: bool = True) -> None:
         """Factorise for the pairs' equations a Δs + b Δz = target.
 
-        The Hessian is shifted until the inertia is that of a minimum, so that steps lead downhill.
+        The Hessian is shifted until the inertia is that of a minimum, so that steps lead downhill:
+        `even`ly for all variables, or by `_shift_weights`.
         """
         self._a, self.hessian = a, self.problem.hessian(point.y)
         shift, dual_shift = least_shift, 0.0
         while shift <= _LARGEST_SHIFT:
-            self.pairs.diagonal(a, b, shift, dual_shift, self._diagonal)
+            self.pairs.diagonal(a, b, dual_shift, self._diagonal)
+            if shift:
+                self._diagonal[: self.n] += shift if even else shift * self._shift_weights
             negative, zero = self.kkt.factor(self.hessian, self.jacobian, self._diagonal)
             if negative == self.m and not zero:
                 self.shift, self._last_shift = shift, shift or self._last_shift
@@ -166,6 +171,17 @@ class NewtonSystem:
             else:
                 shift = 100 * shift if shift else _FIRST_SHIFT
         raise BreakdownError("the Newton system is singular")
+
+    @cached_property
+    def _shift_weights(self) -> Floats:
+        """A variable with no mixed curvature, such as a generator's output, gets little of the shift.
+
+        Holding those back would drive up the multipliers, the curvature with them, and so the next shift.
+        """
+        sparsity, weights = self.problem.sparsity, np.full(self.n, _LINEAR_SHARE)
+        mixed = sparsity.hessian_row != sparsity.hessian_column
+        weights[sparsity.hessian_row[mixed]] = weights[sparsity.hessian_column[mixed]] = 1
+        return weights
 
     def break_symmetry(self) -> None:
         """Tilt the gradient a little, in proportion to the shift.

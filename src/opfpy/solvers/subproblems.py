@@ -217,7 +217,7 @@ class Subproblems:
         curvature = self.hessian_times(np.append(model.hessian, np.zeros(self.m)), step)[:n]
         is_own = np.where(point.multipliers[:n] > 0, upper, -lower) < radius * self.reach
         diagonal = np.zeros(size + self.m)
-        system.pairs.diagonal(point.z, point.s, 0.0, 1e-12, diagonal)
+        system.pairs.diagonal(point.z, point.s, 1e-12, diagonal)
         diagonal[:n] = np.where(lower == upper, diagonal[:n], np.minimum(diagonal[:n] * is_own, _HELD))
         multipliers = _finite(np.append(point.multipliers[:n] * is_own, point.y))
         if outcome.status != "optimal" and np.abs(multipliers).max() > _DIVERGED / 1e3:
