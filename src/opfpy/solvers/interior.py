@@ -19,7 +19,7 @@ _COMMON_ABOVE = 0.1  # the mixed rule takes one step length when both exceed thi
 _LEAST_DAMPING = 1e-5
 _NEAR = 10  # times tol: a gap at which only the finish is left
 _RETREATS, _WORSE, _HARMLESS = 5, 1.5, 1.0
-_WARM_MU = 3e-4
+_WARM_MU = 7e-4
 
 
 @dataclass
@@ -61,7 +61,7 @@ class PrimalDual(Method):
     step_rule: str = "mixed"
     barrier: str = "standard"
     initialisation: str = "centred"
-    mu0: float = 1.0
+    mu0: float | None = None
     sigma: float = 0.2
     safety: float | None = None
 
@@ -69,7 +69,8 @@ class PrimalDual(Method):
         checks.choice("step_rule", self.step_rule, ("mixed", "A", "B", "C"))
         checks.choice("barrier", self.barrier, self._BARRIERS)
         checks.choice("initialisation", self.initialisation, ("centred", "A", "B"))
-        checks.positive("mu0", self.mu0)
+        if self.mu0 is not None:
+            checks.positive("mu0", self.mu0)
         checks.fraction("sigma", self.sigma)
         if self.safety is not None:
             checks.fraction("safety", self.safety)
@@ -79,10 +80,14 @@ class PrimalDual(Method):
             return initial.warm(system, start, _WARM_MU)
         if self.initialisation == "B":
             return initial.torres_b(system, start)
-        return (initial.torres_a if self.initialisation == "A" else initial.centred)(system, start, self.mu0)
+        place = initial.torres_a if self.initialisation == "A" else initial.centred
+        point = place(system, start, self.mu0 or 1.0)
+        if self.mu0 is None:  # a gap far above the objective takes many iterations to work off
+            point.z *= min(max(10 * abs(point.f) / max(system.count, 1), 0.1), 1.0)
+        return point
 
     def _iterate(self, system: NewtonSystem, point: Point, monitor: Monitor) -> Outcome:
-        state = State(system, point, system.new_step(), system.new_step(), self.mu0, self.sigma)
+        state = State(system, point, system.new_step(), system.new_step(), 0.0, self.sigma)
         pairs, primal, dual = max(system.count, 1), 0.0, 0.0
         while True:
             errors = system.linearise(point)
@@ -138,10 +143,10 @@ def _hold_barrier(state: State, errors: Errors) -> None:
 def _update_damping(state: State, errors: Errors, tol: float) -> None:
     """Near an optimum that is flat in some direction, long steps along it keep spoiling the balances.
 
-    Damp them while the violation is by far the largest error and is not falling fast.
+    Damp them while the violation is clearly the largest error and is not falling fast.
     """
     violation, dual, nearly_done = errors.violation, errors.dual_residual, errors.gap <= _NEAR * tol
-    if nearly_done and dual < _NEAR**2 * tol and violation > max(tol, 10 * dual, 0.2 * state.violation):
+    if nearly_done and dual < _NEAR**2 * tol and violation > max(tol, 3 * dual, 0.2 * state.violation):
         state.damping = min(max(4 * state.system.shift, _LEAST_DAMPING), 1.0)
     elif not nearly_done or dual > max(tol, min(_NEAR * tol, violation)):
         state.damping = state.damping / 3 if state.damping > _LEAST_DAMPING else 0.0

@@ -16,7 +16,7 @@ from opfpy.nlp import Problem
 
 _FIRST_SHIFT, _LARGEST_SHIFT, _DUAL_SHIFT = 1e-4, 1e14, 1e-8
 _LEAST_PER_PAIR = 1e-4  # an objective near zero must not ask for products s z that rounding swamps
-_LINEAR_SHARE = 0.01
+_LINEAR_SHARE = 0.05
 _TILT = 0.015
 _LARGEST_DUAL_SCALE = 1e3  # so that multipliers that diverge cannot hide a dual residual
 
