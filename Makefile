@@ -14,7 +14,7 @@ demo: .venv/opfpy
 	.venv/bin/opfpy solve ieee118
 
 test: .venv/opfpy .venv/group-test
-	.venv/bin/pytest
+	.venv/bin/pytest --numprocesses=auto --maxprocesses=4
 
 lint: .venv/group-test .venv/group-lint
 	.venv/bin/ruff check

@@ -8,7 +8,7 @@ import opfpy
 from bench import pglib
 from bench.regions import REGIONS
 
-SMOKE_CASE = "89_pegase"  # small, with taps, shifters and shunts
+SMOKE_CASE = "118_ieee"  # small, with taps and shunts, and feasible at 1% more load
 
 
 def pytest_addoption(parser):

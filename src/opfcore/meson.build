@@ -71,12 +71,19 @@ if suitesparse.length() == 2
   modules += {'suitesparse': {'dependencies': suitesparse}}
 endif
 
+# Cython's memoryview support takes longer to compile than most kernels, so they share one copy.
+shared = custom_target(
+  output: '_cython_shared.c',
+  command: [meson.get_compiler('cython').cmd_array(), '-3', '--generate-shared=@OUTPUT@'],
+)
+py.extension_module('_cython_shared', shared, install: true, subdir: 'opfcore')
+
 foreach name, needs : modules
   py.extension_module(
     name,
     name + '.pyx',
     c_args: c_args + needs.get('c_args', []),
-    cython_args: directives,
+    cython_args: directives + ['--shared=opfcore._cython_shared'],
     dependencies: system + needs.get('dependencies', []),
     include_directories: includes,
     link_with: needs.get('link_with', []),
