@@ -1,6 +1,6 @@
 """The limits of a problem as complementarity pairs, one for each finite side."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -43,3 +43,7 @@ class Bounds:
             equalities=equalities,
             level=lower.take(equalities),
         )
+
+    def only(self, pairs: np.ndarray) -> "Bounds":
+        """With just these pairs, which must include all those of variables."""
+        return replace(self, **{name: vars(self)[name].take(pairs) for name in ("unknown", "sign", "limit")})

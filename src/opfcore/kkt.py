@@ -8,7 +8,7 @@ Methods differ only in the diagonal (Dx, -Dy) and the right-hand side. An inequa
 
 import numpy as np
 
-from opfcore.arrays import Floats
+from opfcore.arrays import Floats, Mask
 from opfcore.backends import Kernels
 from opfcore.blocks import LinearSolver
 from opfcore.layout import Sparsity
@@ -24,13 +24,22 @@ class KKTSystem:
         solver.analyse(self.reduction.pattern, kernels.order(self.reduction.pattern))
         self._residual, self._correction = np.empty((2, len(self.reduction.rhs)))
         self._accurate = False
+        self._idle_rows: Mask | None = None
 
     def sibling(self, sparsity: Sparsity) -> "KKTSystem":
         """A system for another structure, on the same kernels and the same kind of linear solver."""
         return KKTSystem(sparsity, self.kernels, self.solver.blank(), self.threads)
 
-    def factor(self, hessian: Floats, jacobian: Floats, diagonal: Floats) -> tuple[int, int]:
-        """Return the numbers of negative and of zero eigenvalues: (m, 0) near a minimum."""
+    def factor(
+        self, hessian: Floats, jacobian: Floats, diagonal: Floats, idle_rows: Mask | None = None
+    ) -> tuple[int, int]:
+        """Return the numbers of negative and of zero eigenvalues: (m, 0) near a minimum.
+
+        `idle_rows` have Dy = FIXED and ry = 0, and so need no work. Give a new array when they change.
+        """
+        if idle_rows is not self._idle_rows:
+            self.reduction.skip(np.zeros(self.sparsity.m, dtype=bool) if idle_rows is None else idle_rows)
+            self._idle_rows = idle_rows
         loose_negative = self.reduction.assemble(hessian, jacobian, diagonal)
         negative, zero = self.solver.factor(self.reduction.values)
         self._accurate = False

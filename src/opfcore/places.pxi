@@ -143,3 +143,17 @@ cdef inline int _note(int slot, int mark, int[::1] seen, int[::1] found, int cou
         return count
     seen[slot], found[count] = mark, slot
     return count + 1
+
+
+cdef int[::1] _runs(const int[::1] row, const unsigned char[::1] skipped):
+    """The start and the end of each run of entries in rows that are not skipped."""
+    cdef int[::1] edges = np.empty(row.shape[0] + 2, dtype=np.int32)
+    cdef Py_ssize_t k, count = 0
+    cdef unsigned char outside = True
+    with nogil:
+        for k in range(row.shape[0]):
+            if skipped[row[k]] != outside:
+                edges[count], outside = k, not outside
+                count += 1
+        edges[count] = row.shape[0]
+    return np.array(edges[:count + (not outside)], dtype=np.int32)

@@ -15,7 +15,7 @@ from libc.string cimport memset
 
 import numpy as np
 
-from opfcore.arrays import aligned_zeros, as_indices
+from opfcore.arrays import aligned_zeros
 from opfcore.blocks import BlockPattern
 from opfcore.layout import PIVOT_FLOOR, lay_out
 
@@ -26,13 +26,21 @@ include "parts.pxi"
 include "places.pxi"
 
 
-cdef inline void _scatter(const double[::1] values, const int[::1] place, double[::1] out) noexcept nogil:
+cdef inline void _scatter(
+    const double[::1] values, const int[::1] place, Py_ssize_t first, Py_ssize_t end, double[::1] out
+) noexcept nogil:
     cdef Py_ssize_t k
-    for k in range(place.shape[0]):
+    for k in range(first, end):
         out[place[k]] += values[k]
 
 
-cdef inline Py_ssize_t _eliminate(
+cdef inline bint _invert(double *pivot, double floor) noexcept nogil:
+    """Returns whether it is negative."""
+    pivot[0] = 1 / (pivot[0] if fabs(pivot[0]) >= floor else floor)
+    return pivot[0] < 0
+
+
+cdef inline void _eliminate(
     double[::1] work, Py_ssize_t first, int count, double inverse, const int[::1] place, Py_ssize_t k
 ) noexcept nogil:
     cdef int i, j
@@ -42,7 +50,6 @@ cdef inline Py_ssize_t _eliminate(
         for j in range(i, count):
             work[place[k]] -= scaled * work[first + j]
             k += 1
-    return k
 
 
 cdef inline void _subtract_two(double *out, const double *columns, double first, double second) noexcept nogil:
@@ -104,12 +111,14 @@ cdef class Reduction:
     cdef readonly object solution  # where expand expects the reduced solution
     cdef int n, loose, size, blocks, base
     cdef double floor
-    cdef const int[::1] slot, start, neighbour, edge_row, edge_column
-    cdef const int[::1] jacobian_place, hessian_place, diagonal_place, padding_place, pair_place
-    cdef const unsigned char[::1] twin  # set on both of a pair of twins
+    cdef const int[::1] slot, start, neighbour, edge_row, edge_column, jacobian_row
+    cdef const int[::1] jacobian_place, hessian_place, diagonal_place, padding_place, pair_place, pair_start
+    cdef const unsigned char[::1] twin  # set on the first of a pair of twins
     cdef const double[::1] ceiling
     cdef double[::1] work, right, left
-    cdef const int[::1] first_twin, single  # the loose unknowns again, by kind
+    # What `skip` leaves: the unknowns; the loose ones, twins by their first; those again by kind; and
+    # the starts and ends of runs of Jacobian entries.
+    cdef const int[::1] live, eliminated, first_twin, single, runs
     cdef int threads, parts
     cdef const double[::1] given  # the arguments of the call at hand
     cdef double[::1] wanted
@@ -121,6 +130,7 @@ cdef class Reduction:
         self.threads, self.parts = threads, part_count(len(layout.slot))
         self.n, self.size, self.floor = sparsity.n, sparsity.block_size, PIVOT_FLOOR
         self.loose, self.blocks, self.slot, self.ceiling = layout.loose, layout.blocks, layout.slot, layout.ceiling
+        self.jacobian_row = sparsity.jacobian_row
         start, neighbour = _loose_columns(sparsity, layout)
         self.start, self.neighbour = start, neighbour
 
@@ -142,6 +152,7 @@ cdef class Reduction:
         self.work = work = aligned_zeros(self.base + (self.blocks + locator.edges) * self.size * self.size)
         self.right, self.left = right, left = np.zeros((2, len(layout.is_dual)))
         self.values, self.rhs, self.solution = work[self.base:], right[self.loose:], left[self.loose:]
+        self.skip(np.zeros(sparsity.m, dtype=bool))
 
     cdef bint _are_twins(self, Py_ssize_t e) noexcept nogil:
         if e + 1 >= self.loose or self.start[e + 1] - self.start[e] != 4 or self.start[e + 2] - self.start[e] != 8:
@@ -161,15 +172,14 @@ cdef class Reduction:
         lengths = np.diff(self.start).astype(np.int64)
         cdef int[::1] place = np.empty((lengths * (lengths + 1)).sum() // 2 + 1, dtype=np.int32)
         cdef unsigned char[::1] twin = np.zeros(self.loose, dtype=np.uint8)
+        cdef int[::1] first = _ints(self.loose)
         cdef const int[::1] start = self.start, neighbour = self.neighbour
         cdef Py_ssize_t e = 0, i, j, k = 0
         cdef int stride
         with nogil:
             while e < self.loose:
-                stride = 2 if self._are_twins(e) else 1
-                if stride == 2:
-                    twin[e] = twin[e + 1] = True
-                i = start[e]
+                twin[e], first[e] = self._are_twins(e), k
+                i, stride = start[e], 1 + twin[e]
                 while i < start[e + 1]:
                     j = i
                     while j < start[e + 1]:
@@ -178,9 +188,39 @@ cdef class Reduction:
                         j += stride
                     i += stride
                 e += stride
-        self.pair_place, self.twin = place[:k + 1].copy(), twin
-        self.first_twin = as_indices(np.flatnonzero(twin)[::2])
-        self.single = as_indices(np.flatnonzero(np.equal(twin, 0)))
+        self.pair_place, self.pair_start, self.twin = place[:k + 1].copy(), first, twin
+
+    def skip(self, idle_rows):
+        """From the next `assemble` on, spend no work on these rows, whose diagonal must be -FIXED."""
+        if len(idle_rows) != self.slot.shape[0] - self.n:
+            raise ValueError("the mask does not fit the sparsity")
+        cdef unsigned char[::1] skipped = idle_rows.astype(np.uint8), idle = np.zeros(self.left.shape[0], np.uint8)
+        cdef const int[::1] slot = self.slot
+        cdef int[::1] live = np.empty(slot.shape[0], dtype=np.int32)
+        cdef int[:, ::1] lists = np.empty((3, self.loose + 1), dtype=np.int32)  # singles, twins, both
+        cdef Py_ssize_t[3] length = [0, 0, 0]
+        cdef Py_ssize_t u, e = 0, count = 0
+        cdef int kind
+        with nogil:
+            for u in range(self.n, slot.shape[0]):
+                idle[slot[u]] = skipped[u - self.n] and slot[u] < self.loose
+            while e < self.loose:
+                kind = self.twin[e]
+                idle[e] = idle[e + kind] = idle[e] and idle[e + kind]
+                if idle[e]:
+                    self.left[e] = self.left[e + kind] = 0
+                else:
+                    lists[kind, length[kind]] = lists[2, length[2]] = e
+                    length[kind] += 1
+                    length[2] += 1
+                e += 1 + kind
+            for u in range(slot.shape[0]):
+                live[count] = u
+                count += not idle[slot[u]]
+                if u >= self.n:
+                    skipped[u - self.n] = idle[slot[u]]
+        self.single, self.first_twin, self.eliminated = lists[0, :length[0]], lists[1, :length[1]], lists[2, :length[2]]
+        self.live, self.runs = live[:count], _runs(self.jacobian_row, skipped)
 
     def assemble(self, const double[::1] hessian, const double[::1] jacobian, const double[::1] diagonal):
         """Fill `values`, and return the number of negative pivots among the loose unknowns."""
@@ -190,31 +230,28 @@ cdef class Reduction:
             raise ValueError("the values do not fit the sparsity")
         cdef double[::1] work = self.work
         cdef const int[::1] start = self.start, place = self.diagonal_place, pairs = self.pair_place
-        cdef Py_ssize_t u, e, first, k = 0
-        cdef const unsigned char[::1] twin = self.twin
-        cdef int negative = 0, size = self.size
-        cdef bint is_second = False
-        cdef double pivot
+        cdef Py_ssize_t u, e, k, first
+        cdef int negative = self.slot.shape[0] - self.live.shape[0], size = self.size
         with nogil:
             run_tasks(_clear_task, <void *>self, self.parts, self.threads)
             for u in range(self.padding_place.shape[0]):
                 work[self.padding_place[u]] = 1
             for u in range(self.n):
                 work[place[u]] = diagonal[u]
-            for u in range(self.n, place.shape[0]):
+            for k in range(self.n, self.live.shape[0]):
+                u = self.live[k]
                 work[place[u]] = min(diagonal[u], self.ceiling[u - self.n])
-            _scatter(jacobian, self.jacobian_place, work)
-            _scatter(hessian, self.hessian_place, work)
-            for e in range(self.loose):
-                pivot = work[e] if fabs(work[e]) >= self.floor else self.floor
-                negative += pivot < 0
-                work[e] = 1 / pivot
-                if not twin[e]:
-                    k = _eliminate(work, self.loose + start[e], start[e + 1] - start[e], work[e], pairs, k)
-                elif is_second:
-                    _eliminate_twins(&work[0], &work[self.loose + start[e - 1]], &work[e - 1], &pairs[k], size)
-                    k += 3
-                is_second = twin[e] and not is_second
+            for k in range(0, self.runs.shape[0], 2):
+                _scatter(jacobian, self.jacobian_place, self.runs[k], self.runs[k + 1], work)
+            _scatter(hessian, self.hessian_place, 0, hessian.shape[0], work)
+            for k in range(self.eliminated.shape[0]):
+                e = self.eliminated[k]
+                negative += _invert(&work[e], self.floor)
+                if self.twin[e]:
+                    negative += _invert(&work[e + 1], self.floor)
+                    _eliminate_twins(&work[0], &work[self.loose + start[e]], &work[e], &pairs[self.pair_start[e]], size)
+                else:
+                    _eliminate(work, self.loose + start[e], start[e + 1] - start[e], work[e], pairs, self.pair_start[e])
             for e in range(self.blocks):
                 first = self.base + e * size * size
                 if size == 4:
@@ -228,27 +265,26 @@ cdef class Reduction:
         cdef const double[::1] work = self.work, column = self.work[self.loose:]
         cdef const int[::1] start = self.start, neighbour = self.neighbour
         cdef const unsigned char[::1] twin = self.twin
-        cdef Py_ssize_t e = 0, p, loose = self.loose
+        cdef Py_ssize_t k, e, p
         cdef double scaled, other
         self.given = rhs
         with nogil:
             run_tasks(_load_task, <void *>self, self.parts, self.threads)
-            while e < loose:
+            for k in range(self.eliminated.shape[0]):
+                e = self.eliminated[k]
                 scaled, p = right[e] * work[e], start[e]
                 if twin[e]:
                     other = right[e + 1] * work[e + 1]
                     _subtract_two(&right[neighbour[p]], &column[p], scaled, other)
                     _subtract_two(&right[neighbour[p + 2]], &column[p + 2], scaled, other)
-                    e += 2
                 else:
                     for p in range(p, start[e + 1]):
                         right[neighbour[p]] -= column[p] * scaled
-                    e += 1
 
     cdef void _load_part(self, int part) noexcept nogil:
-        cdef Py_ssize_t u, size = self.slot.shape[0]
-        for u in range(cut(size, part, self.parts), cut(size, part + 1, self.parts)):
-            self.right[self.slot[u]] = self.given[u]
+        cdef Py_ssize_t k, size = self.live.shape[0]
+        for k in range(cut(size, part, self.parts), cut(size, part + 1, self.parts)):
+            self.right[self.slot[self.live[k]]] = self.given[self.live[k]]
 
     def expand(self, double[::1] solution):
         cdef Py_ssize_t k, e, p
@@ -262,6 +298,8 @@ cdef class Reduction:
                 for p in range(self.start[e], self.start[e + 1]):
                     total -= self.work[self.loose + p] * self.left[self.neighbour[p]]
                 self.left[e] = total * self.work[e]
+            if self.live.shape[0] < self.slot.shape[0]:
+                memset(&solution[self.n], 0, (self.slot.shape[0] - self.n) * sizeof(double))
             run_tasks(_unload_task, <void *>self, self.parts, self.threads)
 
     cdef void _twins_part(self, int part) noexcept nogil:
@@ -278,13 +316,18 @@ cdef class Reduction:
             )
 
     cdef void _unload_part(self, int part) noexcept nogil:
-        cdef Py_ssize_t u, size = self.slot.shape[0]
-        for u in range(cut(size, part, self.parts), cut(size, part + 1, self.parts)):
-            self.wanted[u] = self.left[self.slot[u]]
+        cdef Py_ssize_t k, size = self.live.shape[0]
+        for k in range(cut(size, part, self.parts), cut(size, part + 1, self.parts)):
+            self.wanted[self.live[k]] = self.left[self.slot[self.live[k]]]
 
     cdef void _clear_part(self, int part) noexcept nogil:
-        cdef Py_ssize_t size = self.work.shape[0], first = cut(size, part, self.parts)
-        memset(&self.work[first], 0, (cut(size, part + 1, self.parts) - first) * sizeof(double))
+        cdef Py_ssize_t k, e, p, size = self.work.shape[0] - self.base, first = cut(size, part, self.parts)
+        memset(&self.work[self.base + first], 0, (cut(size, part + 1, self.parts) - first) * sizeof(double))
+        size = self.eliminated.shape[0]
+        for k in range(cut(size, part, self.parts), cut(size, part + 1, self.parts)):
+            e = self.eliminated[k]
+            for p in range(self.start[e], self.start[e + 1 + self.twin[e]]):
+                self.work[self.loose + p] = 0
 
     def residual(self, double[::1] out):
         """Set out = rhs - matrix @ solution, and return ‖out‖₁ / ‖rhs‖₁."""

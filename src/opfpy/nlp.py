@@ -9,7 +9,7 @@ an upper limit and negative at a lower one.
 from dataclasses import dataclass
 from typing import Protocol
 
-from opfcore.arrays import Floats
+from opfcore.arrays import Floats, Indices
 from opfcore.layout import Sparsity
 
 
@@ -20,6 +20,7 @@ class Problem(Protocol):
     spread: Floats  # likewise: a typical distance from a limit, which sizes the first slacks
     objective_scale: float  # f is this times the objective that the user sees
     is_quadratic: bool  # whether the rows are nearly so, which makes their second-order terms worth having
+    seldom_binding: Indices  # inequality rows that a method may leave out until they come near a limit
     objective_floor: float  # below this |f|, the complementarity gap is judged absolutely
 
     def evaluate(self, x: Floats, c: Floats) -> float:

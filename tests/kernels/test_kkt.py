@@ -11,6 +11,7 @@ from support.programs import PROBLEMS, Sample
 import opfpy
 from opfcore import ordering
 from opfcore.backends import Kernels
+from opfcore.bounds import FIXED
 from opfcore.kkt import KKTSystem
 from opfpy.problems.opf import build_opf
 from opfpy.problems.options import ProblemOptions
@@ -57,6 +58,21 @@ def test_solution_and_inertia_match_dense(problem, kernels, solver, rectangular,
         expected = np.linalg.solve(dense, rhs)
         assert_allclose(solution, expected, atol=1e-6 * np.abs(expected).max())
     assert negatives[0] == sample.m
+
+
+@each_problem
+def test_idle_rows_drop_out_and_come_back(problem):
+    sample = Sample("compiled", False, **PROBLEMS[problem])
+    system = KKTSystem(sample.sparsity, sample.kernels, sample.kernels.linear_solver("block"))
+    for share in 0.8, 1.0, 0.4, 0.0:
+        (hessian, jacobian, diagonal), dense = inputs(sample, 1e3)
+        idle = (diagonal < 0) & (sample.random.random(len(diagonal)) < share)
+        rhs, solution = sample.random.normal(size=(2, len(dense)))
+        diagonal[idle], rhs[idle], expected = -FIXED, 0, np.zeros(len(dense))
+        assert system.factor(hessian, jacobian, diagonal, idle[sample.n :]) == (sample.m, 0)
+        system.solve(rhs, solution)
+        expected[~idle] = np.linalg.solve(dense[np.ix_(~idle, ~idle)], rhs[~idle])
+        assert_allclose(solution, expected, atol=1e-6 * np.abs(expected).max())
 
 
 @each_problem

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import coo_array
 
-from opfcore.arrays import Floats, as_indices
+from opfcore.arrays import Floats, Mask, as_indices
 from opfcore.blocks import BlockPattern
 from opfcore.layout import PIVOT_FLOOR, Sparsity, lay_out
 
@@ -79,6 +79,9 @@ class Reduction:
         self._lower: Any = coo_array((self.values, (rows, columns)), shape=shape)
         self._upper = coo_array((self.values[own:], (columns[own:], rows[own:])), shape=shape)
         self._lower.data, self._upper.data = self.values, self.values[own:]
+
+    def skip(self, idle_rows: Mask) -> None:
+        """Their diagonal already makes these rows vanish, and the waves work on whole arrays."""
 
     def assemble(self, hessian: Floats, jacobian: Floats, diagonal: Floats) -> int:
         work, rows = self._work, np.minimum(diagonal[self._n :], self._layout.ceiling)

@@ -53,6 +53,7 @@ class Program:
     """An `nlp.Problem`, once `analyse` has run."""
 
     is_quadratic = False
+    seldom_binding = as_indices([])
     objective_floor = 0.1
     sparsity: Sparsity
 

@@ -12,6 +12,8 @@ from opfcore.grid import Grid
 from opfcore.layout import Sparsity
 from opfpy.problems.builder import OBJECTIVE, Builder, Group
 
+_SELDOM_BINDING = "flow_from", "flow_to", "angle"
+
 
 class Program:
     """Implements `nlp.Problem`. The kernels see the objective's branch terms as one more row, number m."""
@@ -27,6 +29,8 @@ class Program:
             for name, dtype in (("lower", float), ("upper", float), ("block", np.int32))
         )
         self.spread = np.minimum(self.upper - self.lower, np.append(np.ones(n), parts.rows.array("spread")))
+        branch_limits = (self.groups[name].index for name in _SELDOM_BINDING if name in self.groups)
+        self.seldom_binding = as_indices(np.concatenate([[], *branch_limits]))
         self.present, self.guess = parts.variables.array("present"), parts.variables.array("guess")
 
         self.grid = _with_terms(parts, m)

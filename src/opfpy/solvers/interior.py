@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from contextlib import closing
 from dataclasses import dataclass
 from typing import ClassVar
 
@@ -11,6 +12,7 @@ import numpy as np
 from opfpy import checks
 from opfpy.nlp import Start
 from opfpy.solvers import initial
+from opfpy.solvers.lazy import LazyLimits
 from opfpy.solvers.method import Method
 from opfpy.solvers.monitor import Monitor, Outcome
 from opfpy.solvers.newton import Errors, NewtonSystem, Point, Step
@@ -64,6 +66,7 @@ class PrimalDual(Method):
     mu0: float | None = None
     sigma: float = 0.2
     safety: float | None = None
+    lazy_limits: bool = False
 
     def __post_init__(self) -> None:
         checks.choice("step_rule", self.step_rule, ("mixed", "A", "B", "C"))
@@ -72,6 +75,7 @@ class PrimalDual(Method):
         if self.mu0 is not None:
             checks.positive("mu0", self.mu0)
         checks.fraction("sigma", self.sigma)
+        checks.flag("lazy_limits", self.lazy_limits)
         if self.safety is not None:
             checks.fraction("safety", self.safety)
 
@@ -87,13 +91,21 @@ class PrimalDual(Method):
         return point
 
     def _iterate(self, system: NewtonSystem, point: Point, monitor: Monitor) -> Outcome:
+        if not (self.lazy_limits and LazyLimits.pay_off(system)):
+            return self._follow_path(system, point, monitor, None)
+        with closing(LazyLimits(system, point)) as lazy:
+            return self._follow_path(system, point, monitor, lazy)
+
+    def _follow_path(
+        self, system: NewtonSystem, point: Point, monitor: Monitor, lazy: LazyLimits | None
+    ) -> Outcome:
         state = State(system, point, system.new_step(), system.new_step(), 0.0, self.sigma)
-        pairs, primal, dual = max(system.count, 1), 0.0, 0.0
+        primal = dual = 0.0
         while True:
             errors = system.linearise(point)
             if outcome := monitor.check(system, point, errors, state.mu, primal, dual):
                 return outcome
-            state.gap = errors.complementarity
+            state.gap, pairs = errors.complementarity, max(system.count, 1)
             state.least_mu = 0.1 * monitor.tol * system.gap_scale(point) / pairs
             state.safety = self.safety or min(max(0.995, 1 - state.gap / pairs), 1 - 1e-10)
             _update_damping(state, errors, monitor.tol)
@@ -103,6 +115,8 @@ class PrimalDual(Method):
                 _hold_barrier(state, errors)
             self._find_direction(state)
             primal, dual = _take_step(state, *self._step_lengths(state))
+            if lazy and lazy.admit():
+                state.step, state.trial = system.new_step(), system.new_step()
 
     def _find_direction(self, state: State) -> None:
         s, z = state.point.s, state.point.z

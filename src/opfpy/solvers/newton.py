@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from opfcore.arrays import Floats
+from opfcore.arrays import Floats, Mask
 from opfcore.bounds import Bounds
 from opfcore.kkt import KKTSystem
 from opfpy.nlp import Problem
@@ -80,16 +80,19 @@ class NewtonSystem:
     def __init__(self, problem: Problem, kkt: KKTSystem) -> None:
         sparsity = problem.sparsity
         self.problem, self.kkt, self.n, self.m = problem, kkt, sparsity.n, sparsity.m
-        self.bounds = Bounds.between(problem.lower, problem.upper, self.n)
-        self.count = len(self.bounds.unknown)
         self.kernels = kkt.kernels.pairs
-        self.pairs = self.kernels.Pairs(self.bounds, kkt.threads)
+        self.enforce(Bounds.between(problem.lower, problem.upper, self.n))
         self.transposed = kkt.kernels.sparse.Product(sparsity.jacobian_column, sparsity.jacobian_row)
-        self.slack_residual = np.zeros(self.count)  # r in pairs.pyx
         self.residual = np.zeros(self.n + self.m)  # minus the dual and the equalities' residuals
         self.gradient = self.jacobian = self.hessian = self._a = np.zeros(0)
         self.shift = self._last_shift = 0.0
         self._diagonal, self._rhs = np.zeros((2, self.n + self.m))
+
+    def enforce(self, bounds: Bounds, idle_rows: Mask | None = None) -> None:
+        """Work with these pairs from now on. The `idle_rows` have none."""
+        self.bounds, self.count, self._idle_rows = bounds, len(bounds.unknown), idle_rows
+        self.pairs = self.kernels.Pairs(bounds, self.kkt.threads)
+        self.slack_residual = np.zeros(self.count)  # r in pairs.pyx
 
     def new_point(self, x: Floats, multipliers: Floats) -> Point:
         """An evaluated point, its slacks and their multipliers still zero."""
@@ -160,7 +163,7 @@ class NewtonSystem:
             self.pairs.diagonal(a, b, dual_shift, self._diagonal)
             if shift:
                 self._diagonal[: self.n] += shift if even else shift * self._shift_weights
-            negative, zero = self.kkt.factor(self.hessian, self.jacobian, self._diagonal)
+            negative, zero = self.kkt.factor(self.hessian, self.jacobian, self._diagonal, self._idle_rows)
             if negative == self.m and not zero:
                 self.shift, self._last_shift = shift, shift or self._last_shift
                 return

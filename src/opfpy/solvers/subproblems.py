@@ -71,6 +71,7 @@ class _QuadraticProgram:
     objective_floor: float
     objective_scale: float = 1.0
     is_quadratic: bool = False  # linear rows have no second-order terms
+    seldom_binding = as_indices([])
 
     def evaluate(self, x: Floats, c: Floats) -> float:
         c[:] = self.offset
