@@ -24,9 +24,9 @@ class Answer(NamedTuple):
 
 
 class IpoptOPF:
-    """For a case dict with polynomial costs of one degree, such as PGLib's."""
+    """For a case dict with polynomial costs of one degree, such as PGLib's. `options` are Ipopt's."""
 
-    def __init__(self, ppc: dict[str, Any], tol: float = 1e-6) -> None:
+    def __init__(self, ppc: dict[str, Any], tol: float = 1e-6, **options: Any) -> None:
         base = ppc["baseMVA"]
         bus = ppc["bus"][ppc["bus"][:, bu.BUS_TYPE] != bu.NONE]
         running = ppc["gen"][:, ge.GEN_STATUS] > 0
@@ -66,7 +66,7 @@ class IpoptOPF:
             "ubg": np.concatenate([np.broadcast_to(high, row.numel()) for row, _, high in rows]),
         }
         problem = {"x": x, "f": ca.sum1(dollars), "g": ca.vertcat(*(row for row, _, _ in rows))}
-        options = {"tol": tol, "max_iter": 300, "print_level": 0, "sb": "yes"}
+        options |= {"tol": tol, "max_iter": 300, "print_level": 0, "sb": "yes"}
         self._solver = ca.nlpsol(
             "opf", "ipopt", problem, {"ipopt": options, "print_time": False, "record_time": True}
         )

@@ -1,4 +1,7 @@
-"""What a second thread gains in a batch, and what one outage costs a screening."""
+"""What a second worker gains in a batch, and what one outage costs a screening."""
+
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from functools import partial
 
 import numpy as np
 import pytest
@@ -8,26 +11,35 @@ from bench.docs import machine, table
 from bench.regions import median_time, ratio, region
 
 SCENARIOS = 200
+WORKERS = {
+    "One thread": partial(ThreadPoolExecutor, 1),
+    "Two threads": partial(ThreadPoolExecutor, 2),
+    "Two processes": partial(ProcessPoolExecutor, 2),
+}
 
 
 @region("batches.md", "threads")
 def scaling(figures):
-    header = ["Case", "Seconds, one thread", "Seconds, two threads", "Speed-up"]
-    rows = [[label, row.get(1), row.get(2), ratio(row.get(1), row.get(2))] for label, row in figures.items()]
-    return f"{table(header, rows)}\n\n{machine()}"
+    rows = [
+        [label, workers, seconds, ratio(row.get("One thread"), seconds)]
+        for label, row in figures.items()
+        for workers, seconds in row.items()
+    ]
+    return f"{table(['Case', 'Workers', 'Seconds', 'Speed-up'], rows, 2)}\n\n{machine()}"
 
 
 @pytest.mark.cases("1354_pegase")
-@pytest.mark.parametrize("threads", [1, 2])
-def test_scenarios(benchmark, pytestconfig, case, net, threads):
+@pytest.mark.parametrize("workers", WORKERS)
+def test_scenarios(benchmark, pytestconfig, case, net, workers):
     count = 4 if pytestconfig.getoption("--smoke") else SCENARIOS
     factors = np.random.default_rng(0).uniform(0.97, 1.0, (count, len(net.bus)))
     scenarios = [opfpy.Scenario(net, pd=net.bus.pd * each, qd=net.bus.qd * each) for each in factors]
 
     def run():
-        assert all(result.success for result in opfpy.solve_many(scenarios, threads=threads))
+        with WORKERS[workers]() as executor:
+            assert all(result.success for result in opfpy.solve_many(scenarios, executor))
 
-    scaling.figures[case.label][threads] = median_time(benchmark, run, rounds=3, warm_up=False)
+    scaling.figures[case.label][workers] = median_time(benchmark, run, rounds=3, warm_up=False)
 
 
 @region("power-flow.md", "screening")

@@ -14,7 +14,14 @@ CASES = (
     "300_ieee", "1354_pegase", "2000_goc", "2869_pegase", "3120sp_k", "4917_goc", "6470_rte", "9241_pegase",
 )  # fmt: skip
 PYPOWER_CASES = "14_ieee", "57_ieee", "118_ieee", "300_ieee", "1354_pegase"
-NAMES = {"compiled": "opfpy", "numpy": 'opfpy, kernels="numpy"', "ipopt": "Ipopt", "pypower": "PYPOWER"}
+NAMES = {
+    "compiled": "opfpy",
+    "ipopt": "Ipopt",
+    "ipopt-amd": "Ipopt with AMD",
+    "pypower": "PYPOWER",
+    "numpy": 'opfpy, kernels="numpy"',
+}
+IPOPT_OPTIONS = {"ipopt": {}, "ipopt-amd": {"mumps_pivot_order": 0}}
 
 
 def plot(figures):
@@ -58,7 +65,7 @@ def against(figures, peer):
 
 @region("performance.md", "solves", draw=plot)
 def solves(figures):
-    tables = [against(figures, peer) for peer in ("ipopt", "pypower", "numpy")]
+    tables = [against(figures, peer) for peer in list(NAMES)[1:]]
     picture = "![Time of a solve against the size of the grid](speed.svg)"
     return "\n\n".join([picture, *tables, machine("CasADi", "PYPOWER")])
 
@@ -88,10 +95,11 @@ def test_numpy(benchmark, case, net):
 
 
 @pytest.mark.cases(*CASES)
-def test_ipopt(benchmark, case, net):
-    answer = benchmark.pedantic(IpoptOPF(net.to_ppc()).solve)
+@pytest.mark.parametrize("peer", IPOPT_OPTIONS)
+def test_ipopt(benchmark, case, net, peer):
+    answer = benchmark.pedantic(IpoptOPF(net.to_ppc(), **IPOPT_OPTIONS[peer]).solve)
     assert answer.success
-    record(case, "ipopt", answer.seconds, answer.iterations, answer.objective)
+    record(case, peer, answer.seconds, answer.iterations, answer.objective)
 
 
 @pytest.mark.cases(*PYPOWER_CASES)

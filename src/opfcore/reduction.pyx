@@ -120,7 +120,7 @@ cdef class Reduction:
     # the starts and ends of runs of Jacobian entries.
     cdef const int[::1] live, eliminated, first_twin, single, runs
     cdef int threads, parts
-    cdef const double[::1] given  # the arguments of the call at hand
+    cdef const double[::1] hessian, jacobian, given  # the arguments of the call at hand
     cdef double[::1] wanted
 
     def __init__(self, sparsity, int threads=1):
@@ -230,8 +230,9 @@ cdef class Reduction:
             raise ValueError("the values do not fit the sparsity")
         cdef double[::1] work = self.work
         cdef const int[::1] start = self.start, place = self.diagonal_place, pairs = self.pair_place
-        cdef Py_ssize_t u, e, k, first
+        cdef Py_ssize_t u, e, k
         cdef int negative = self.slot.shape[0] - self.live.shape[0], size = self.size
+        self.hessian, self.jacobian = hessian, jacobian
         with nogil:
             run_tasks(_clear_task, <void *>self, self.parts, self.threads)
             for u in range(self.padding_place.shape[0]):
@@ -241,9 +242,7 @@ cdef class Reduction:
             for k in range(self.n, self.live.shape[0]):
                 u = self.live[k]
                 work[place[u]] = min(diagonal[u], self.ceiling[u - self.n])
-            for k in range(0, self.runs.shape[0], 2):
-                _scatter(jacobian, self.jacobian_place, self.runs[k], self.runs[k + 1], work)
-            _scatter(hessian, self.hessian_place, 0, hessian.shape[0], work)
+            run_tasks(_scatter_task, <void *>self, 2, min(self.threads, self.parts))
             for k in range(self.eliminated.shape[0]):
                 e = self.eliminated[k]
                 negative += _invert(&work[e], self.floor)
@@ -252,13 +251,25 @@ cdef class Reduction:
                     _eliminate_twins(&work[0], &work[self.loose + start[e]], &work[e], &pairs[self.pair_start[e]], size)
                 else:
                     _eliminate(work, self.loose + start[e], start[e + 1] - start[e], work[e], pairs, self.pair_start[e])
-            for e in range(self.blocks):
-                first = self.base + e * size * size
-                if size == 4:
-                    _mirror(work, first, 4)
-                else:
-                    _mirror(work, first, 5)
+            run_tasks(_mirror_task, <void *>self, self.parts, self.threads)
         return negative
+
+    cdef void _scatter_part(self, int part) noexcept nogil:
+        """The Jacobian, or the Hessian: they share no place."""
+        cdef Py_ssize_t k
+        if part:
+            _scatter(self.hessian, self.hessian_place, 0, self.hessian.shape[0], self.work)
+        else:
+            for k in range(0, self.runs.shape[0], 2):
+                _scatter(self.jacobian, self.jacobian_place, self.runs[k], self.runs[k + 1], self.work)
+
+    cdef void _mirror_part(self, int part) noexcept nogil:
+        cdef Py_ssize_t block
+        for block in range(cut(self.blocks, part, self.parts), cut(self.blocks, part + 1, self.parts)):
+            if self.size == 4:
+                _mirror(self.work, self.base + 16 * block, 4)
+            else:
+                _mirror(self.work, self.base + 25 * block, 5)
 
     def reduce(self, const double[::1] rhs):
         cdef double[::1] right = self.right
@@ -351,6 +362,16 @@ cdef class Reduction:
 
 cdef int _clear_task(void *reduction, int part, int thread) noexcept nogil:
     (<Reduction>reduction)._clear_part(part)
+    return 0
+
+
+cdef int _scatter_task(void *reduction, int part, int thread) noexcept nogil:
+    (<Reduction>reduction)._scatter_part(part)
+    return 0
+
+
+cdef int _mirror_task(void *reduction, int part, int thread) noexcept nogil:
+    (<Reduction>reduction)._mirror_part(part)
     return 0
 
 
