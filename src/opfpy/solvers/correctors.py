@@ -8,7 +8,8 @@ from typing import ClassVar
 import numpy as np
 
 from opfpy import checks
-from opfpy.solvers.interior import PrimalDual, State
+from opfpy.solvers.interior import PrimalDual
+from opfpy.solvers.state import State
 
 _LONG_STEP = 0.9  # no correction is sought for a step this long
 

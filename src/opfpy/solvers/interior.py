@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from contextlib import closing
 from dataclasses import dataclass
 from typing import ClassVar
@@ -11,46 +10,15 @@ import numpy as np
 
 from opfpy import checks
 from opfpy.nlp import Start
-from opfpy.solvers import initial
+from opfpy.solvers import initial, safeguards
 from opfpy.solvers.lazy import LazyLimits
 from opfpy.solvers.method import Method
 from opfpy.solvers.monitor import Monitor, Outcome
-from opfpy.solvers.newton import Errors, NewtonSystem, Point, Step
+from opfpy.solvers.newton import NewtonSystem, Point
+from opfpy.solvers.state import State
 
 _COMMON_ABOVE = 0.1  # the mixed rule takes one step length when both exceed this
-_LEAST_DAMPING = 1e-5
-_NEAR = 10  # times tol: a gap at which only the finish is left
-_RETREATS, _WORSE, _HARMLESS = 5, 1.5, 1.0
 _WARM_MU = 7e-4
-
-
-@dataclass
-class State:
-    """What one iteration works with."""
-
-    system: NewtonSystem
-    point: Point
-    step: Step  # the best direction so far
-    trial: Step
-    mu: float
-    sigma: float
-    gap: float = 0.0  # Σ s z
-    least_mu: float = 0.0
-    safety: float = 0.0  # the share of the way to the boundary that a step may go
-
-    violation: float = math.inf
-    lifts: int = 30  # see _hold_barrier
-    damping: float = 0.0  # the least shift of the Hessian
-
-    @property
-    def is_nonconvex(self) -> bool:
-        return self.system.shift > self.damping
-
-    def lengths(self, step: Step) -> tuple[float, float]:
-        return min(1.0, self.safety * step.primal_room), min(1.0, self.safety * step.dual_room)
-
-    def keep_trial(self) -> None:
-        self.step, self.trial = self.trial, self.step
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -108,13 +76,14 @@ class PrimalDual(Method):
             state.gap, pairs = errors.complementarity, max(system.count, 1)
             state.least_mu = 0.1 * monitor.tol * system.gap_scale(point) / pairs
             state.safety = self.safety or min(max(0.995, 1 - state.gap / pairs), 1 - 1e-10)
-            _update_damping(state, errors, monitor.tol)
+            safeguards.update_damping(state, errors, monitor.tol)
             system.factor(point, point.z, point.s, state.damping, even=False)
             if state.is_nonconvex:
                 system.break_symmetry()
-                _hold_barrier(state, errors)
+                safeguards.hold_barrier(state, errors)
             self._find_direction(state)
-            primal, dual = _take_step(state, *self._step_lengths(state))
+            primal, dual = safeguards.take_step(state, *self._step_lengths(state))
+            safeguards.rebalance(state, errors, monitor.tol)
             if lazy and lazy.admit():
                 state.step, state.trial = system.new_step(), system.new_step()
 
@@ -140,44 +109,6 @@ class PrimalDual(Method):
         if self.step_rule == "B" or (self.step_rule == "mixed" and min(primal, dual) > _COMMON_ABOVE):
             return min(primal, dual), min(primal, dual)
         return primal, dual
-
-
-def _hold_barrier(state: State, errors: Errors) -> None:
-    """On a saddle, keep the gap in step with the dual residual, if need be by raising it.
-
-    With too small a μ the point can only creep along the limits. Each attempt gets a few such lifts, since
-    they can also keep it circling.
-    """
-    gap = min(2 * state.gap, 0.1 * errors.dual_residual * state.system.gap_scale(state.point))
-    if state.lifts and gap > state.gap / 2:
-        state.least_mu = max(state.least_mu, gap / max(state.system.count, 1))
-        state.lifts -= 1
-
-
-def _update_damping(state: State, errors: Errors, tol: float) -> None:
-    """Near an optimum that is flat in some direction, long steps along it keep spoiling the balances.
-
-    Damp them while the violation is clearly the largest error and is not falling fast.
-    """
-    violation, dual, nearly_done = errors.violation, errors.dual_residual, errors.gap <= _NEAR * tol
-    if nearly_done and dual < _NEAR**2 * tol and violation > max(tol, 3 * dual, 0.2 * state.violation):
-        state.damping = min(max(4 * state.system.shift, _LEAST_DAMPING), 1.0)
-    elif not nearly_done or dual > max(tol, min(_NEAR * tol, violation)):
-        state.damping = state.damping / 3 if state.damping > _LEAST_DAMPING else 0.0
-    state.violation = errors.violation
-
-
-def _take_step(state: State, primal: float, dual: float) -> tuple[float, float]:
-    """Move, and draw back from a point where the equalities are missed by far more than before."""
-    system, point = state.system, state.point
-    system.move(point, state.step, primal, dual, point)
-    for _ in range(_RETREATS):
-        if not system.pairs.imbalance(point.values) > max(_WORSE * state.violation, _HARMLESS):
-            break
-        primal, dual = primal / 2, dual / 2
-        system.move(point, state.step, -primal, -dual, point)
-    system.pairs.loosen(point.values, point.s)
-    return primal, dual
 
 
 def _boxed_dual_step(state: State, primal: float) -> float:
