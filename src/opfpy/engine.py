@@ -34,6 +34,7 @@ from opfpy.solvers.settings import Settings
 
 COORDINATES = ("polar", "rectangular")
 STARTS = ("auto", "flat", "midpoint", "case", "power-flow", "random")
+_SECURE_PATIENCE = 3
 
 
 @dataclass
@@ -102,7 +103,10 @@ class Engine:
         own = [partial(fitted, dc_flows) for dc_flows in (False, True)]
         if starts.holds_a_solution(program):
             own.insert(0, partial(starts.present, program))
-        return auto.plan(method, [*chosen, *own], warm=isinstance(start, Result))
+        attempts = auto.plan(method, [*chosen, *own], warm=isinstance(start, Result))
+        if program.topology.contingencies:  # one state or another blocks the steps for long
+            attempts = [each._replace(patience=_SECURE_PATIENCE * each.patience) for each in attempts]
+        return attempts
 
     def _start(self, program: Program, start: str | Result) -> Start:
         if isinstance(start, Result):

@@ -126,6 +126,19 @@ def test_an_unsurvivable_outage_is_named(screening):
     assert other_family.security.unsurvivable == [2] and "branch 1" in other_family.message
 
 
+def test_generation_that_nothing_may_replace_is_set_aside_before_solving():
+    net = opfpy.load("case9")
+    net.gen.pmin[0] = 60  # on the reference bus, so a preventive dispatch has nothing to stand in for it
+    options = {"contingencies": [("gen", 0), ("branch", 1)], "soft": {"flow": 100, "voltage": 1e5}}
+    result = optimum(net, **options)
+    assert (result.security.unsurvivable, result.security.enforced) == ([0], [1])
+    assert len(result.history) < 50
+    assert optimum(net, corrective=0.2, **options).security.unsurvivable == []
+    hard = opfpy.solve(net, contingencies=options["contingencies"])
+    assert (hard.status, hard.security.unsurvivable) == ("infeasible", [0])
+    assert {each.contingency for each in hard.diagnosis.violations} == {0}
+
+
 def test_an_unfinished_solve_never_looks_secure():
     options = {"contingencies": OUTAGES, "screening": True}
     needed = optimum("case39", **options).iterations

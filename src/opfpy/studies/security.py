@@ -9,7 +9,7 @@ import numpy as np
 from opfpy.engine import Engine
 from opfpy.network import Network
 from opfpy.problems.options import ProblemOptions
-from opfpy.problems.topology import Contingency
+from opfpy.problems.topology import REFERENCE, Contingency
 from opfpy.result import Result, Security
 from opfpy.studies.contingencies import describe, parse_contingencies, splits_grid
 from opfpy.studies.diagnosis import solve_or_diagnose
@@ -37,6 +37,9 @@ class _Study:
 
     def run(self, start: str | Result) -> Result:
         base = solve_or_diagnose(self.engine, self.net, self.options, start)
+        if base.success:
+            self.unsurvivable = _irreplaceable(base, self.options, {k: self.listed[k] for k in self.waiting})
+            self.waiting = sorted(set(self.waiting) - set(self.unsurvivable))
         if isinstance(start, Result) and start.security:
             known = {start.security.contingencies[k] for k in start.security.enforced}
             added = [k for k in self.waiting if self.listed[k] in known]
@@ -92,7 +95,10 @@ class _Study:
             waiting[each.position] for each in ranked if each.status != "secure" and each.position is not None
         ]
         self.engine.monitor.say(f"screened {len(waiting)} contingencies: {len(insecure)} are not secure")
-        return insecure[: max(_SHORT_LIST, 2 * (len(self.enforced) + len(self.unsurvivable)))]
+        quota = max(_SHORT_LIST, 2 * (len(self.enforced) + len(self.unsurvivable)))
+        return (
+            insecure if len(insecure) <= 2 * quota else insecure[:quota]
+        )  # a last few are not worth a round
 
     def _report(self, result: Result, base: Result) -> Result:
         held, is_finished = self.enforced, result.success or result.diagnosis is not None
@@ -122,6 +128,24 @@ class _Study:
             return ""
         more = f" and {len(positions) - _NAMED} more" if len(positions) > _NAMED else ""
         return f"; {text} {', '.join(describe(self.listed[k]) for k in sorted(positions)[:_NAMED])}{more}"
+
+
+def _irreplaceable(base: Result, options: ProblemOptions, listed: dict[int, Contingency]) -> list[int]:
+    """Those that lose more generation, at its least, than the rest may make up and the losses could spare.
+
+    Left in the model, they would have the base state waste power, and no method converges on that.
+    """
+    net, output = base.network, base._readings["pg"]
+    least, reach = np.zeros((2, len(net.gen)))
+    is_free = np.isin(net.gen.bus, net.bus.id[net.bus.type == REFERENCE])
+    least[output.row] = output.lower
+    span = np.minimum(net.gen.pmax - net.gen.pmin, np.where(is_free, np.inf, options.corrective_mw(net)))
+    reach[output.row] = span[output.row]
+    losses = abs(net.gen.pg.sum() - net.bus.pd.sum())
+    lost = {k: sorted({row for kind, row in outages if kind == "gen"}) for k, outages in listed.items()}
+    return [
+        k for k, rows in lost.items() if rows and least[rows].sum() > np.delete(reach, rows).sum() + losses
+    ]
 
 
 def _blamed(result: Result, held: list[int]) -> list[int]:
