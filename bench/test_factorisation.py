@@ -86,7 +86,7 @@ def test_linear_solver(benchmark, case, mid_solve, name, step):
         "solve": lambda: solver.solve(mid_solve.rhs, mid_solve.solution),
     }
     steps["factor"]()
-    factorisation.figures[case.label, step][name] = 1e3 * median_time(benchmark, steps[step], rounds=9)
+    factorisation.figures[case.label, step][name] = 1e3 * median_time(benchmark, steps[step], rounds=41)
     steps["solve"]()
     assert mid_solve.residual(np.empty_like(mid_solve.rhs)) < 1e-2  # unrefined, and the peers shift pivots
 

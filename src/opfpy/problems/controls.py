@@ -14,6 +14,10 @@ from opfpy.problems.options import CONTROLS, FREED_BY, ProblemOptions, table_row
 from opfpy.problems.topology import Elements, Topology
 from opfpy.quantities import BASE, per_unit_size
 
+# A voltage can be worth thousands of times as much as power. At weight 1, PIVOT_FLOOR would let the
+# multiplier of its row get there only over many iterations.
+_HOLD_WEIGHT = 10.0
+
 
 class Range(NamedTuple):
     """For every row of a table, in public units. NaN limits mark an element that is no control."""
@@ -93,6 +97,6 @@ def hold_voltages_after_outages(parts: Builder) -> None:
     buses = parts.topology.buses
     held = np.unique(parts.topology.gen_bus[parts.topology.gens.contingency != BASE])
     rows = parts.add_rows(len(held), 0.0, 0.0)
-    parts.add_voltage_terms(rows, held, "vm", 1.0)
-    parts.add_voltage_terms(rows, held % buses.in_base.stop, "vm", -1.0)
+    parts.add_voltage_terms(rows, held, "vm", _HOLD_WEIGHT)
+    parts.add_voltage_terms(rows, held % buses.in_base.stop, "vm", -_HOLD_WEIGHT)
     parts.groups["held_voltage"] = Group(buses.at(held), rows, is_row=True)
