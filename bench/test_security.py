@@ -34,7 +34,6 @@ def security(figures):
             growth,
         ),
         ("Preventive N-1 with soft limits, confirmed by a complete screening:", ["Case", *n_1], rows("n-1")),
-        ("Iterations after 1% more load:", ["Case", "Cold", "Warm", "Ratio"], rows("warm")),
     ]
     shown = [f"{title}\n\n{table(header, body)}" for title, header, body in parts if body]
     return "\n\n".join([*shown, machine()])
@@ -75,6 +74,13 @@ def test_n_1(benchmark, name):
     }
 
 
+@region("security.md", "warm")
+def warm_starts(figures):
+    return table(
+        ["Case", "Cold", "Warm", "Ratio"], [[label, *row.values()] for label, row in figures.items()]
+    )
+
+
 @pytest.mark.cases("118_ieee", "1354_pegase", "2869_pegase")
 def test_warm_start(benchmark, case, net):
     earlier, cold = opfpy.solve(net), opfpy.solve(net, load_scale=1.01)
@@ -82,7 +88,7 @@ def test_warm_start(benchmark, case, net):
     assert cold.success and warm.success
     assert warm.objective == pytest.approx(cold.objective, rel=1e-5)
     counts = {"cold": cold.iterations, "warm": warm.iterations}
-    security.figures["warm", case.label] = counts | {"ratio": warm.iterations / cold.iterations}
+    warm_starts.figures[case.label] = counts | {"ratio": warm.iterations / cold.iterations}
 
 
 @region("infeasibility.md", "diagnosis")

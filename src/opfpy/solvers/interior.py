@@ -18,7 +18,7 @@ from opfpy.solvers.newton import NewtonSystem, Point
 from opfpy.solvers.state import State
 
 _COMMON_ABOVE = 0.1  # the mixed rule takes one step length when both exceed this
-_WARM_MU = 7e-4
+_WARM_MU = 4e-4
 
 
 @dataclass(frozen=True, kw_only=True)
