@@ -41,7 +41,7 @@ clean:
 	@touch $@
 
 .venv/group-%: pyproject.toml .venv/ready
-	$(PIP) --group $*
+	$(PIP) --no-compile --group $*
 	@touch $@
 
 .venv/opfpy: .venv/group-base $(SOURCES)

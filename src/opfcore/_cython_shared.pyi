@@ -1,0 +1,1 @@
+"""Cython's support code, shared by the kernels. It exports nothing to Python."""
