@@ -204,6 +204,8 @@ class SL1QP(_TrustRegion):
     name: ClassVar[str] = "sl1qp"
     _NORM: ClassVar[int] = 1
 
+    radius: float = 0.5  # from a poor start, longer ℓ1 steps end in local minima of the violation
+
     def _propose(self, state: _State, model: Model) -> Proposal:
         proposal = state.subproblems.elastic(model, state.radius, state.penalty)
         state.is_consistent = state.subproblems.meets_rows(model, proposal)
