@@ -56,10 +56,15 @@ cdef inline void _gather(const double[::1] rows, int width, int skip, const Four
     transpose(out, out)
 
 
+cdef inline double _entry(const double[::1] values, Py_ssize_t k) noexcept nogil:
+    """For a function that returns a Vector, which Cython cannot compile with a bounds check in it."""
+    return values[k]
+
+
 cdef inline Vector _column(const double[::1] rows, int width, Py_ssize_t skip, const Four *four) noexcept nogil:
     return vector_of(
-        rows[width * four.at[0] + skip], rows[width * four.at[1] + skip],
-        rows[width * four.at[2] + skip], rows[width * four.at[3] + skip],
+        _entry(rows, width * four.at[0] + skip), _entry(rows, width * four.at[1] + skip),
+        _entry(rows, width * four.at[2] + skip), _entry(rows, width * four.at[3] + skip),
     )
 
 
