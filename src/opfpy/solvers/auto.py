@@ -56,11 +56,9 @@ def plan(method: Method | None, starts: Sequence[Callable[[], Start]], warm: boo
     """
     if method is not None:
         return [Attempt(method, starts[0])]
-    fast = [Attempt(MultipleCentrality(), start, _PATIENCE) for start in starts]
+    fast = [Attempt(MultipleCentrality(lazy_limits=k == 0), each, _PATIENCE) for k, each in enumerate(starts)]
     if warm:  # limits that start or stop binding block the first steps, and correctors clear them
         fast[0] = Attempt(MultipleCentrality(correctors=8, lazy_limits=True), starts[0], _WARM_PATIENCE)
-    else:
-        fast[0] = Attempt(MultipleCentrality(lazy_limits=True), starts[0], _PATIENCE)
     cautious = PrimalDual(mu0=10.0, sigma=0.3, safety=0.95, step_rule="A")
     return [*fast, *(Attempt(safer, starts[-1]) for safer in (cautious, Smoothing(), SL1QP()))]
 

@@ -96,9 +96,8 @@ class _Study:
         ]
         self.engine.monitor.say(f"screened {len(waiting)} contingencies: {len(insecure)} are not secure")
         quota = max(_SHORT_LIST, 2 * (len(self.enforced) + len(self.unsurvivable)))
-        return (
-            insecure if len(insecure) <= 2 * quota else insecure[:quota]
-        )  # a last few are not worth a round
+        # A last few are not worth a round of their own.
+        return insecure if len(insecure) <= 2 * quota else insecure[:quota]
 
     def _report(self, result: Result, base: Result) -> Result:
         held, is_finished = self.enforced, result.success or result.diagnosis is not None
