@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 from importlib.metadata import version
 from pathlib import Path
 
-from opfcore import block_ldl, ordering
+from opfcore.linear import block_ldl, ordering
 from opfpy.solvers.settings import usable_cores
 
 DOCS = Path(__file__).parent.parent / "docs"

@@ -9,8 +9,8 @@ import pytest
 from bench.docs import machine, table
 from bench.regions import median_time, ratio, region
 from opfcore.backends import Kernels
+from opfpy.api import solve_in
 from opfpy.engine import Workspace
-from opfpy.model import solve_in
 
 SOLVERS = {"Block": ("compiled", "block"), "LDL": ("compiled", "ldl"), "SuperLU": ("numpy", "block")}
 MID_SOLVE = 8  # iterations

@@ -8,10 +8,10 @@ import pytest
 from bench.docs import machine, table
 from bench.regions import median_time, ratio, region
 from opfcore.backends import Kernels
-from opfcore.bounds import Bounds
+from opfcore.pairs.bounds import Bounds
+from opfpy.network.topology import find_topology
 from opfpy.problems.opf import build_opf
 from opfpy.problems.options import ProblemOptions
-from opfpy.problems.topology import find_topology
 
 
 @region("performance.md", "kernels")

@@ -12,7 +12,7 @@ from importlib.metadata import distribution
 from pathlib import Path
 
 import opfpy
-from opfcore import ordering
+from opfcore.linear import ordering
 
 OPTIMUM = 97213.6  # of ieee118, $/h
 
@@ -27,7 +27,9 @@ def check_files(suitesparse: str) -> None:
     ), strays
     stubs = {name.removesuffix(".pyi") for name in shipped if name.endswith(".pyi")}
     kernels = sorted(name.partition(".")[0] for name in shipped if re.fullmatch(r"opfcore/.*\.so", name))
-    assert kernels == sorted(stubs - ({"opfcore/suitesparse"} if suitesparse == "none" else set())), kernels
+    assert kernels == sorted(stubs - ({"opfcore/linear/suitesparse"} if suitesparse == "none" else set())), (
+        kernels
+    )
     if suitesparse == "bundled":
         licences = " ".join(file.read_text() for file in package.files if file.parent.name == "SuiteSparse")
         assert "GNU LESSER GENERAL PUBLIC LICENSE" in licences.upper()

@@ -4,13 +4,18 @@ from importlib import import_module
 from types import ModuleType
 from typing import TYPE_CHECKING
 
-from opfcore import block_ldl, ordering
 from opfcore.arrays import Indices
-from opfcore.blocks import BlockPattern, LinearSolver
-from opfcore.scalar_solver import ScalarSolver
+from opfcore.linear import block_ldl, ordering
+from opfcore.linear.blocks import BlockPattern, LinearSolver
+from opfcore.linear.scalar_solver import ScalarSolver
 
 if TYPE_CHECKING:
-    from opfcore import ncp, pairs, power, reduction, sparse
+    from opfcore.equations import power
+    from opfcore.kkt import reduction
+    from opfcore.pairs import ncp, pairs
+    from opfcore.sparse import sparse
+
+_FOLDERS = {"ncp": "pairs", "pairs": "pairs", "power": "equations", "reduction": "kkt", "sparse": "sparse"}
 
 
 class Kernels:
@@ -21,10 +26,10 @@ class Kernels:
 
     def __init__(self, name: str, instruction_set: str | None = None) -> None:
         self.name, self.instruction_set = name, instruction_set or block_ldl.instruction_sets()[0]
-        package = {"compiled": "opfcore", "numpy": "opfcore.reference"}[name]
-        for module in "ncp", "pairs", "power", "reduction", "sparse":
-            build = "_avx2" if (name, module, self.instruction_set) == ("compiled", "power", "avx2") else ""
-            setattr(self, module, import_module(f"{package}.{module}{build}"))
+        for module, folder in _FOLDERS.items():
+            build = "_avx2" if (module, self.instruction_set) == ("power", "avx2") else ""
+            suffix = {"compiled": build, "numpy": "_numpy"}[name]
+            setattr(self, module, import_module(f"opfcore.{folder}.{module}{suffix}"))
 
     def order(self, pattern: BlockPattern) -> Indices:
         return (ordering if self.name == "compiled" else _superlu()).order(pattern)
@@ -39,4 +44,4 @@ class Kernels:
 
 def _superlu() -> ModuleType:
     """Imported late: SciPy's sparse solvers take longer to load than a small grid takes to solve."""
-    return import_module("opfcore.reference.superlu")
+    return import_module("opfcore.linear.superlu")

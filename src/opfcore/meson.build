@@ -56,19 +56,19 @@ foreach name : wanted.allowed() ? ['AMD', 'LDL'] : []
 endforeach
 
 modules = {
-  'block_ldl': {'link_with': block_kernels},
-  'ncp': {},
-  'pairs': {},
-  'power': {'c_args': instruction_sets['portable']},
-  'reduction': {},
-  'sparse': {},
-  'symbolic': {},
+  'equations/power': {'c_args': instruction_sets['portable']},
+  'kkt/reduction': {},
+  'linear/block_ldl': {'link_with': block_kernels},
+  'linear/symbolic': {},
+  'pairs/ncp': {},
+  'pairs/pairs': {},
+  'sparse/sparse': {},
 }
 if 'avx2' in instruction_sets
-  modules += {'power_avx2': {'c_args': instruction_sets['avx2']}}
+  modules += {'equations/power_avx2': {'c_args': instruction_sets['avx2']}}
 endif
 if suitesparse.length() == 2
-  modules += {'suitesparse': {'dependencies': suitesparse}}
+  modules += {'linear/suitesparse': {'dependencies': suitesparse}}
 endif
 
 # Cython's memoryview support takes longer to compile than most kernels, so they share one copy.
@@ -78,16 +78,16 @@ shared = custom_target(
 )
 py.extension_module('_cython_shared', shared, install: true, subdir: 'opfcore')
 
-foreach name, needs : modules
+foreach path, needs : modules
   py.extension_module(
-    name,
-    name + '.pyx',
+    path.split('/')[1],
+    path + '.pyx',
     c_args: c_args + needs.get('c_args', []),
     cython_args: directives + ['--shared=opfcore._cython_shared'],
     dependencies: system + needs.get('dependencies', []),
     include_directories: includes,
     link_with: needs.get('link_with', []),
     install: true,
-    subdir: 'opfcore',
+    subdir: 'opfcore' / path.split('/')[0],
   )
 endforeach

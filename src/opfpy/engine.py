@@ -11,21 +11,21 @@ from typing import Any
 import numpy as np
 
 from opfcore.backends import Kernels
-from opfcore.kkt import KKTSystem
-from opfcore.layout import Sparsity
-from opfpy import checks
+from opfcore.kkt.layout import Sparsity
+from opfcore.kkt.system import KKTSystem
 from opfpy.errors import CaseError
-from opfpy.flow import power_flow
-from opfpy.network import Network
+from opfpy.network.model import Network
+from opfpy.network.topology import Topology
 from opfpy.nlp import Start
+from opfpy.options import checks
+from opfpy.powerflow.flow import power_flow
 from opfpy.problems import starts
 from opfpy.problems.opf import build_opf
 from opfpy.problems.options import ProblemOptions
 from opfpy.problems.program import Program
 from opfpy.problems.solution import Solution
-from opfpy.problems.topology import Topology
 from opfpy.problems.warm import remember, warm_start
-from opfpy.result import Result
+from opfpy.results.result import Result
 from opfpy.solvers import auto
 from opfpy.solvers.method import Method
 from opfpy.solvers.monitor import Monitor, Outcome

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from typing import Protocol
 
 from opfcore.arrays import Floats, Indices
-from opfcore.layout import Sparsity
+from opfcore.kkt.layout import Sparsity
 
 
 class Problem(Protocol):

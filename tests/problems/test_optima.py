@@ -5,7 +5,7 @@ from support.grids import both_coordinates, matpower_test_case, optimum
 from support.optima import CLASSIC, SECURE, VARIANTS
 
 from bench import pglib
-from opfcore.ordering import HAS_SUITESPARSE
+from opfcore.linear.ordering import HAS_SUITESPARSE
 
 # MATPOWER 8.1's cost, and its lowest and highest price.
 MATPOWER = {

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import opfpy
-from opfpy.report import facts
+from opfpy.results.report import facts
 
 matplotlib.use("agg")
 pytestmark = pytest.mark.filterwarnings("error")

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import opfpy
-from opfpy.table import Table
+from opfpy.network.table import Table
 
 
 def plain(value):

@@ -160,10 +160,10 @@ def test_an_infeasible_base_is_blamed():
 
 def test_a_dispatch_is_screened_again_after_a_wrong_blame(monkeypatch):
     blames = iter([[1]])
-    monkeypatch.setattr("opfpy.studies.security._blamed", lambda *_: next(blames, []))
+    monkeypatch.setattr("opfpy.studies.security.copies._blamed", lambda *_: next(blames, []))
     screened = []
     monkeypatch.setattr(
-        "opfpy.studies.security.screen",
+        "opfpy.studies.security.copies.screen",
         lambda result, *rest, **options: screened.append(result) or opfpy.screen(result, *rest, **options),
     )
     result = optimum("case39", contingencies=[*OUTAGES, ("shunt", 4)], screening=True)

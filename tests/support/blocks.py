@@ -4,7 +4,7 @@ import numpy as np
 from scipy.sparse import coo_array
 
 from opfcore.arrays import aligned_zeros, as_indices
-from opfcore.blocks import BlockPattern
+from opfcore.linear.blocks import BlockPattern
 
 
 def pattern_of(count, edges, size=4):

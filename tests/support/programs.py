@@ -7,9 +7,9 @@ from scipy.sparse import coo_array
 
 import opfpy
 from opfcore.backends import Kernels
+from opfpy.network.topology import find_topology
 from opfpy.problems.opf import build_opf
 from opfpy.problems.options import ProblemOptions
-from opfpy.problems.topology import find_topology
 from support.optima import ALL_FREE
 
 

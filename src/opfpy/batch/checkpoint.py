@@ -17,17 +17,17 @@ from typing import Any
 
 import numpy as np
 
-from opfpy import io
 from opfpy.batch.scenario import Scenario
 from opfpy.engine import OPFSettings
 from opfpy.errors import CaseError
-from opfpy.io.files import read_bytes
-from opfpy.loading import as_network
-from opfpy.network import Network
+from opfpy.formats.files import read_bytes, write_atomic
+from opfpy.formats.names import find_case
+from opfpy.network.model import Network
 from opfpy.problems.options import ProblemOptions
-from opfpy.result import Result
+from opfpy.results.result import Result
+from opfpy.results.storage import load_result
 from opfpy.solvers.settings import split_options
-from opfpy.storage import load_result
+from opfpy.sources.loading import as_network
 
 _FORMAT, _VERSION, _RECORD = "opfpy-checkpoint", 1, "batch.json"
 _RESULT = re.compile(r"\d{6,}\.mat")
@@ -69,7 +69,7 @@ class Checkpoint:
 
     def write_record(self) -> None:
         record = {"format": _FORMAT, "version": _VERSION, "options": self._options, "inputs": self._inputs}
-        io.write_atomic(os.path.join(self.folder, _RECORD), json.dumps(record, indent=1))
+        write_atomic(os.path.join(self.folder, _RECORD), json.dumps(record, indent=1))
 
     def _path(self, position: int) -> str:
         return os.path.join(self.folder, f"{position:06d}.mat")
@@ -121,7 +121,7 @@ def _input_digest(source: Any, known: dict[int, str | None]) -> str | None:
                 base = _input_digest(source.source, known)
                 known[id(source)] = base and _digest(vars(source) | {"source": base})
             elif isinstance(source, str | os.PathLike):
-                known[id(source)] = _digest(read_bytes(io.find_case(source)))
+                known[id(source)] = _digest(read_bytes(find_case(source)))
             else:
                 known[id(source)] = _digest(as_network(source))
         except CaseError:

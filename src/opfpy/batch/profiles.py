@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from opfpy import checks
 from opfpy.batch.scenario import Scenario
 from opfpy.errors import CaseError
-from opfpy.io import spreadsheet
-from opfpy.loading import load
-from opfpy.network import Network, bus_rows
+from opfpy.formats import spreadsheet
+from opfpy.network.model import Network, bus_rows
+from opfpy.options import checks
+from opfpy.sources.loading import load
 
 _LABELS = ("name", "scenario", "label", "id", "step", "hour", "time", "date", "datetime", "timestamp")
 _REMARKS = re.compile("(remark|comment|note)s?")

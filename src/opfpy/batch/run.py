@@ -10,17 +10,17 @@ from dataclasses import replace
 from queue import SimpleQueue
 from typing import Any
 
-from opfpy import checks
 from opfpy.batch.checkpoint import Checkpoint
 from opfpy.batch.scenario import Scenario
 from opfpy.batch.workers import Workers, failed_result, workers_of
 from opfpy.engine import OPFSettings
-from opfpy.loading import as_network
-from opfpy.network import Network
+from opfpy.network.model import Network
+from opfpy.options import checks
+from opfpy.powerflow.contingencies import read_contingencies
 from opfpy.problems.options import ProblemOptions
-from opfpy.result import Result
+from opfpy.results.result import Result
 from opfpy.solvers.settings import split_options, usable_cores
-from opfpy.studies.contingencies import read_contingencies
+from opfpy.sources.loading import as_network
 
 
 def as_they_finish(

@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from opfpy import checks
 from opfpy.errors import CaseError
-from opfpy.loading import as_network
-from opfpy.network import Network
+from opfpy.network.model import Network
+from opfpy.options import checks
 from opfpy.problems.options import table_rows
+from opfpy.sources.loading import as_network
 
 
 @dataclass(frozen=True, eq=False)

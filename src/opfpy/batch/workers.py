@@ -17,15 +17,15 @@ from typing import Any
 
 import numpy as np
 
-from opfpy import checks
+from opfpy.api import solve_in
 from opfpy.batch.scenario import Scenario, with_loads
 from opfpy.engine import Workspace
 from opfpy.errors import CaseError
-from opfpy.model import solve_in
-from opfpy.network import LAYOUTS, Network
-from opfpy.result import Result
+from opfpy.network.model import LAYOUTS, Network
+from opfpy.network.table import Table
+from opfpy.options import checks
+from opfpy.results.result import Result
 from opfpy.solvers.settings import Settings
-from opfpy.table import Table
 
 _QUEUED = 4  # tasks for each worker, so that none waits and few inputs are in memory
 _UNKNOWN_WORKERS = 256

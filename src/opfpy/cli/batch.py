@@ -11,7 +11,7 @@ from opfpy.batch.profiles import read_profiles
 from opfpy.cli import flags, output
 from opfpy.cli.progress import ProgressBar
 from opfpy.errors import CaseError
-from opfpy.report import facts, text
+from opfpy.results.report import facts, text
 
 _FIELDS = ("status", "success", "message", "objective", "iterations", "seconds")
 _CONNECT_SECONDS = 10

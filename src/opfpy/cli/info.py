@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import argparse
 
-from opfcore import ordering
-from opfcore.block_ldl import instruction_sets
+from opfcore.linear import ordering
+from opfcore.linear.block_ldl import instruction_sets
 from opfpy import __version__
 from opfpy.cli import output
 from opfpy.solvers.settings import usable_cores
@@ -27,7 +27,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     import platform
 
-    from opfpy.report.text import aligned
+    from opfpy.results.report.text import aligned
 
     suitesparse = ordering.require_suitesparse().version() if ordering.HAS_SUITESPARSE else None
     order = "SuiteSparse AMD" if suitesparse else "SciPy (SuperLU's minimum degree)"

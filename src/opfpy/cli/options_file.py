@@ -7,9 +7,9 @@ import re
 from dataclasses import fields
 from typing import Any
 
-from opfpy import checks
 from opfpy.errors import CaseError
-from opfpy.io.files import decode_text, read_bytes
+from opfpy.formats.files import decode_text, read_bytes
+from opfpy.options import checks
 from opfpy.problems.terms import Constraint, CostTerm
 from opfpy.solvers.auto import METHODS
 

@@ -14,9 +14,9 @@ from typing import Any
 import numpy as np
 
 from opfpy.errors import CaseError
-from opfpy.io import find_case
-from opfpy.io.cases import case_format
-from opfpy.result import Result
+from opfpy.formats.cases import case_format
+from opfpy.formats.names import find_case
+from opfpy.results.result import Result
 
 SOLVED, NOT_SOLVED, BAD_INPUT = 0, 1, 2
 _JSON_VERSION = 1
@@ -77,7 +77,7 @@ def check_writable(path: str, folder: bool = False) -> None:
 
 def deliver(result: Result, args: argparse.Namespace, **more: str) -> int:
     """Write and print the result, with `more` facts about the run. Returns the exit status."""
-    from opfpy.report import record, text
+    from opfpy.results.report import record, text
 
     status = SOLVED if result.success else NOT_SOLVED
     # Files come first, so that a closed pipe loses none. One that fails does not stop the rest.

@@ -5,7 +5,7 @@ from __future__ import annotations
 import argparse
 
 from opfpy.cli import flags, output
-from opfpy.flow import FLOW_STARTS, power_flow
+from opfpy.powerflow.flow import FLOW_STARTS, power_flow
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

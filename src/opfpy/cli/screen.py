@@ -5,16 +5,17 @@ from __future__ import annotations
 import argparse
 from typing import Any
 
-from opfpy import io
 from opfpy.cli import flags, output
 from opfpy.cli.progress import ProgressBar
-from opfpy.flow import power_flow
-from opfpy.loading import load
-from opfpy.network import RESULT_FIELD
-from opfpy.report.record import limit_records
-from opfpy.storage import load_result
-from opfpy.studies.outages import ScreenedOutage
-from opfpy.studies.screening import screen
+from opfpy.formats.cases import read_case
+from opfpy.formats.names import find_case
+from opfpy.network.model import RESULT_FIELD
+from opfpy.powerflow.flow import power_flow
+from opfpy.powerflow.outages import ScreenedOutage
+from opfpy.powerflow.screening import screen
+from opfpy.results.report.record import limit_records
+from opfpy.results.storage import load_result
+from opfpy.sources.loading import load
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -35,8 +36,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     options = flags.options_from(args)
     options["rating"] = options.pop("contingency_rating", "A")
-    path = io.find_case(args.case)
-    source = load_result(path) if RESULT_FIELD in io.read_case(path) else load(args.case)
+    path = find_case(args.case)
+    source = load_result(path) if RESULT_FIELD in read_case(path) else load(args.case)
     progress = ProgressBar("outages") if args.verbose else None
     outcomes = screen(source, q_limits=args.q_limits, progress=progress, **options)
     intact = power_flow(source, q_limits=args.q_limits, ignore=options.get("ignore", ()))

@@ -5,9 +5,9 @@ from __future__ import annotations
 import argparse
 from typing import Any
 
-from opfcore.block_ldl import instruction_sets
+from opfcore.linear.block_ldl import instruction_sets
+from opfpy.api import solve
 from opfpy.cli import flags, output
-from opfpy.model import solve
 from opfpy.solvers.settings import Settings
 
 

@@ -9,8 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from opfpy import io
 from opfpy.errors import CaseError
+from opfpy.formats.cases import write_case
+from opfpy.formats.files import write_atomic
 
 _VERSION_1_FIELDS = ("baseMVA", "bus", "gen", "branch", "areas", "gencost")
 
@@ -46,13 +47,13 @@ def save(solved: Mapping[str, Any], path: str | os.PathLike[str]) -> None:
     """Write a case dict by the path's suffix. As in PYPOWER, none means `.py`."""
     file = Path(path)
     if file.suffix not in ("", ".py"):
-        io.write_case(solved, path)
+        write_case(solved, path)
         return
     if not file.stem.isidentifier():
         raise CaseError(f"{path}: a .py case is named after its function, and {file.stem!r} cannot name one")
     lines = ["from numpy import array, inf, nan", "", "", f"def {file.stem}():", "    return {"]
     lines += [f"        {key!r}: {_literal(value)}," for key, value in solved.items()]
-    io.write_atomic(file.with_suffix(".py"), "\n".join([*lines, "    }", ""]))
+    write_atomic(file.with_suffix(".py"), "\n".join([*lines, "    }", ""]))
 
 
 def _literal(value: Any) -> str:

@@ -9,10 +9,10 @@ import numpy as np
 
 from opfcore.arrays import Floats
 from opfpy.errors import CaseError
-from opfpy.network import Network, bus_rows
+from opfpy.network.model import Network, bus_rows
+from opfpy.network.topology import ISOLATED
 from opfpy.problems.terms import Constraint, CostTerm
-from opfpy.problems.topology import ISOLATED
-from opfpy.result import Result
+from opfpy.results.result import Result
 
 # The case fields of each extension, by the name in its toggle_ function.
 EXTENSION_FIELDS = {"dcline": ("dcline", "dclinecost"), "reserves": ("reserves",), "iflims": ("if",)}

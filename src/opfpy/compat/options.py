@@ -6,8 +6,8 @@ import warnings
 from collections.abc import Mapping
 from typing import Any
 
-from opfpy import checks
 from opfpy.errors import CaseError
+from opfpy.options import checks
 
 _DEFAULTS = {
     "PF_TOL": 1e-8, "PF_MAX_IT": 10, "PF_ALG": 1, "ENFORCE_Q_LIMS": 0, "PF_DC": False,

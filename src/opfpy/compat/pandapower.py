@@ -5,11 +5,11 @@ from __future__ import annotations
 import warnings
 from typing import Any
 
-from opfpy import checks
+from opfpy.api import solve
 from opfpy.compat.options import complete, opf_options
 from opfpy.errors import CaseError
-from opfpy.model import solve
-from opfpy.pandapower_nets import converted, is_pandapower_net
+from opfpy.options import checks
+from opfpy.sources.pandapower.nets import converted, is_pandapower_net
 
 _STARTS = {"flat": "auto", "pf": "power-flow", "results": "case"}
 _LINEAR_ALGEBRA = ("use_umfpack", "permc_spec", "lightsim2grid")  # no answer depends on them

@@ -10,15 +10,15 @@ from typing import Any
 
 import numpy as np
 
+from opfpy.api import solve
 from opfpy.compat import casefiles, extensions
 from opfpy.compat.options import complete, flow_options, opf_options
 from opfpy.errors import CaseError
-from opfpy.flow import power_flow
-from opfpy.loading import load
-from opfpy.model import solve
-from opfpy.network import LAYOUTS, Network, bus_rows
-from opfpy.pandapower_nets import is_pandapower_net
-from opfpy.result import Result
+from opfpy.network.model import LAYOUTS, Network, bus_rows
+from opfpy.powerflow.flow import power_flow
+from opfpy.results.result import Result
+from opfpy.sources.loading import load
+from opfpy.sources.pandapower.nets import is_pandapower_net
 
 Path = str | os.PathLike[str]
 

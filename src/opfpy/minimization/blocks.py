@@ -7,7 +7,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import min_weight_full_bipartite_matching
 
 from opfcore.arrays import Floats, Indices, as_indices
-from opfcore.layout import LOOSE
+from opfcore.kkt.layout import LOOSE
 from opfpy.minimization.functions import Matrix
 
 _SIZE = 4

@@ -7,12 +7,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from opfpy import checks
 from opfpy.errors import CaseError
 from opfpy.minimization.functions import Functions
 from opfpy.minimization.program import PatternGrew, Program
 from opfpy.minimization.statement import Multipliers, NLPResult
 from opfpy.nlp import Start
+from opfpy.options import checks
 from opfpy.solvers import auto
 from opfpy.solvers.monitor import Monitor, Outcome
 from opfpy.solvers.newton import NewtonSystem

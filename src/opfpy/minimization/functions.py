@@ -8,9 +8,9 @@ import numpy as np
 from scipy import sparse
 
 from opfcore.arrays import Floats
-from opfpy import checks
 from opfpy.errors import CaseError
 from opfpy.minimization.statement import NLP
+from opfpy.options import checks
 
 Matrix = Any  # a scipy.sparse array
 

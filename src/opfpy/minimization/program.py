@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from opfcore.arrays import Floats, as_indices
-from opfcore.layout import Sparsity
+from opfcore.kkt.layout import Sparsity
 from opfpy.errors import CaseError
 from opfpy.minimization.blocks import find_blocks
 from opfpy.minimization.differences import DifferencedHessian

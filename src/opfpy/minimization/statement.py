@@ -10,9 +10,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from opfcore.arrays import Floats
-from opfpy import checks
 from opfpy.errors import CaseError
-from opfpy.table import Table
+from opfpy.network.table import Table
+from opfpy.options import checks
 
 _PAIRS = (
     ("objective", "gradient"),

@@ -5,11 +5,11 @@ from __future__ import annotations
 import numpy as np
 
 from opfcore.arrays import Floats, Mask, as_indices
-from opfcore.grid import Grid
-from opfpy.network import Network
+from opfcore.equations.grid import Grid
+from opfpy.network.model import Network
+from opfpy.network.quantities import BASE
+from opfpy.network.topology import Elements
 from opfpy.problems.builder import Builder
-from opfpy.problems.topology import Elements
-from opfpy.quantities import BASE
 
 _UNLIMITED = 1e10
 

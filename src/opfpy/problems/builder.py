@@ -11,11 +11,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from opfcore.arrays import Floats
-from opfcore.grid import Grid
-from opfcore.layout import LOOSE
-from opfpy.network import Network
-from opfpy.problems.topology import Elements, Topology
-from opfpy.quantities import BASE, QUANTITIES
+from opfcore.equations.grid import Grid
+from opfcore.kkt.layout import LOOSE
+from opfpy.network.model import Network
+from opfpy.network.quantities import BASE, QUANTITIES
+from opfpy.network.topology import Elements, Topology
 
 OBJECTIVE = -1  # in place of a row
 _SLOTS = 4  # unknowns in a block

@@ -5,11 +5,11 @@ from __future__ import annotations
 import numpy as np
 
 from opfcore.arrays import Floats
-from opfcore.grid import Grid
-from opfcore.layout import LOOSE
-from opfpy.network import Network
+from opfcore.equations.grid import Grid
+from opfcore.kkt.layout import LOOSE
+from opfpy.network.model import Network
+from opfpy.network.topology import Topology
 from opfpy.problems.builder import Builder, Group
-from opfpy.problems.topology import Topology
 
 _ANCHOR_STIFFNESS = 100.0  # in the scaled objective
 _LOWEST_VOLTAGE = 0.01  # keeps a polar magnitude off zero and below, where the model has mirror images

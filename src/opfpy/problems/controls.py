@@ -7,12 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from opfcore.arrays import Floats, as_indices
-from opfcore.grid import NONE
-from opfpy.network import Network
+from opfcore.equations.grid import NONE
+from opfpy.network.model import Network
+from opfpy.network.quantities import BASE, per_unit_size
+from opfpy.network.topology import Elements, Topology
 from opfpy.problems.builder import Builder, Group
 from opfpy.problems.options import CONTROLS, FREED_BY, ProblemOptions, table_rows
-from opfpy.problems.topology import Elements, Topology
-from opfpy.quantities import BASE, per_unit_size
 
 # A voltage can be worth thousands of times as much as power. At weight 1, PIVOT_FLOOR would let the
 # multiplier of its row get there only over many iterations.

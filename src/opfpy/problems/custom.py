@@ -7,11 +7,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from opfpy.errors import CaseError
-from opfpy.network import bus_rows
+from opfpy.network.model import bus_rows
+from opfpy.network.quantities import BASE, QUANTITIES, per_unit_size
+from opfpy.network.topology import Elements
 from opfpy.problems.builder import Builder, Group
 from opfpy.problems.terms import Constraint, CostTerm, Terms
-from opfpy.problems.topology import Elements
-from opfpy.quantities import BASE, QUANTITIES, per_unit_size
 
 
 def add_constraints(parts: Builder, constraints: Sequence[Constraint]) -> None:

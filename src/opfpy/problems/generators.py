@@ -7,13 +7,13 @@ from typing import NamedTuple
 import numpy as np
 
 from opfcore.arrays import Floats
-from opfcore.layout import LOOSE
-from opfpy.network import Network
+from opfcore.kkt.layout import LOOSE
+from opfpy.network.model import Network
+from opfpy.network.quantities import BASE
+from opfpy.network.table import Table
+from opfpy.network.topology import Elements
 from opfpy.problems.builder import Builder
 from opfpy.problems.options import ProblemOptions
-from opfpy.problems.topology import Elements
-from opfpy.quantities import BASE
-from opfpy.table import Table
 
 _EXPECTED_LOSSES = 0.02
 _ROUNDING = 1e-4  # p.u. by which a file's PG may miss a limit that it is meant to be at

@@ -6,12 +6,12 @@ import numpy as np
 
 from opfcore.arrays import Floats
 from opfpy.errors import CaseError
+from opfpy.network.quantities import BASE
 from opfpy.problems.branches import active_flow_weights
 from opfpy.problems.builder import OBJECTIVE, Builder, Group
 from opfpy.problems.costs import add_costs
 from opfpy.problems.generators import Outputs
 from opfpy.problems.options import ProblemOptions
-from opfpy.quantities import BASE
 
 PRICE = 10.0
 

@@ -10,13 +10,13 @@ from numpy.typing import ArrayLike
 
 from opfcore.backends import Kernels
 from opfpy.errors import CaseError
-from opfpy.network import Network
+from opfpy.network.model import Network
+from opfpy.network.topology import Topology
 from opfpy.problems import branches, buses, controls, custom, generators, objectives
 from opfpy.problems.builder import Builder
 from opfpy.problems.costs import add_costs
 from opfpy.problems.options import ProblemOptions
 from opfpy.problems.program import Program
-from opfpy.problems.topology import Topology
 
 # MATPOWER's way to state constraints and costs by matrix, which would change the answer if passed over.
 _MATRIX_FIELDS = ("A", "N")

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from opfcore.arrays import Floats
-from opfpy import checks
 from opfpy.errors import CaseError
-from opfpy.network import FLOW_LIMIT_FIELD, Network, bus_rows
+from opfpy.network.model import FLOW_LIMIT_FIELD, Network, bus_rows
+from opfpy.options import checks
 from opfpy.problems.terms import Constraint, CostTerm
 
 OBJECTIVES = ("cost", "losses", "reactive_losses", "loadability", "shedding")

@@ -8,8 +8,8 @@ import numpy as np
 
 from opfcore.arrays import Floats, as_indices
 from opfcore.backends import Kernels
-from opfcore.grid import Grid
-from opfcore.layout import Sparsity
+from opfcore.equations.grid import Grid
+from opfcore.kkt.layout import Sparsity
 from opfpy.problems.builder import OBJECTIVE, Builder, Group
 
 _SELDOM_BINDING = "flow_from", "flow_to", "angle"

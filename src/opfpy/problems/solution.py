@@ -8,13 +8,13 @@ from dataclasses import replace
 import numpy as np
 
 from opfcore.arrays import Floats
-from opfcore.grid import Grid
-from opfpy.network import LAYOUTS, Network
+from opfcore.equations.grid import Grid
+from opfpy.network.model import LAYOUTS, Network
+from opfpy.network.quantities import BASE, QUANTITIES, Reading, per_unit_size
+from opfpy.network.topology import ISOLATED, REFERENCE, Elements
 from opfpy.problems.branches import angle_limits
 from opfpy.problems.generators import capability_slopes
 from opfpy.problems.program import Program
-from opfpy.problems.topology import ISOLATED, REFERENCE, Elements
-from opfpy.quantities import BASE, QUANTITIES, Reading, per_unit_size
 
 _PRICED = 1e-3  # in the scaled objective, where active power is worth about 10
 

@@ -7,15 +7,15 @@ from collections.abc import Callable
 import numpy as np
 
 from opfcore.arrays import Floats
-from opfcore.bounds import FIXED
-from opfcore.grid import NONE
-from opfcore.kkt import KKTSystem
+from opfcore.equations.grid import NONE
+from opfcore.kkt.system import KKTSystem
+from opfcore.pairs.bounds import FIXED
 from opfpy.errors import CaseError
-from opfpy.network import Network
+from opfpy.network.model import Network
+from opfpy.network.quantities import QUANTITIES, per_unit_size
 from opfpy.nlp import Start
 from opfpy.problems.buses import voltage_variables
 from opfpy.problems.program import Program
-from opfpy.quantities import QUANTITIES, per_unit_size
 
 _INSIDE = 0.1  # of the range between the voltage limits
 _VOLTAGE_PULL = 1.0  # towards mid-range, against branch admittances in p.u.

@@ -6,7 +6,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass
 
-from opfpy import checks
+from opfpy.options import checks
 
 VARIABLES = ("pg", "qg", "vm", "va", "tap", "shift", "bs", "reserve", "dcline_pf", "dcline_qf", "dcline_qt")
 

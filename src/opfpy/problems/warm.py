@@ -7,13 +7,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from opfcore.arrays import Floats
+from opfpy.network.quantities import BASE
+from opfpy.network.topology import Contingency, Elements
 from opfpy.nlp import Start
 from opfpy.problems.buses import voltage_variables
 from opfpy.problems.program import Program
 from opfpy.problems.solution import Solution
 from opfpy.problems.starts import take_up_excess
-from opfpy.problems.topology import Contingency, Elements
-from opfpy.quantities import BASE
 
 _NEW = -2  # a contingency that the earlier solution did not have
 

@@ -12,8 +12,8 @@ from typing import ClassVar
 
 import numpy as np
 
-from opfpy import checks
 from opfpy.nlp import Start
+from opfpy.options import checks
 from opfpy.solvers import initial
 from opfpy.solvers.equations import Equations
 from opfpy.solvers.method import Method

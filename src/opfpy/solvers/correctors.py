@@ -7,7 +7,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from opfpy import checks
+from opfpy.options import checks
 from opfpy.solvers.interior import PrimalDual
 from opfpy.solvers.state import State
 

@@ -8,8 +8,8 @@ from typing import ClassVar
 
 import numpy as np
 
-from opfpy import checks
 from opfpy.nlp import Start
+from opfpy.options import checks
 from opfpy.solvers import initial, safeguards
 from opfpy.solvers.lazy import LazyLimits
 from opfpy.solvers.method import Method

@@ -9,8 +9,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+from opfpy.network.table import Table
 from opfpy.solvers.newton import Errors, NewtonSystem, Point
-from opfpy.table import Table
 
 
 class Iteration(NamedTuple):

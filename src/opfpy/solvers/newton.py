@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from opfcore.arrays import Floats, Mask
-from opfcore.bounds import Bounds
-from opfcore.kkt import KKTSystem
+from opfcore.kkt.system import KKTSystem
+from opfcore.pairs.bounds import Bounds
 from opfpy.nlp import Problem
 
 _FIRST_SHIFT, _LARGEST_SHIFT, _DUAL_SHIFT = 1e-4, 1e14, 1e-8

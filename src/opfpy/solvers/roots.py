@@ -14,8 +14,8 @@ from collections.abc import Callable
 import numpy as np
 
 from opfcore.arrays import Floats, Mask
-from opfcore.bounds import FIXED
-from opfcore.kkt import KKTSystem
+from opfcore.kkt.system import KKTSystem
+from opfcore.pairs.bounds import FIXED
 from opfpy.nlp import Problem
 
 _SHORTEST_STEP = 1 / 64

@@ -8,11 +8,11 @@ from dataclasses import dataclass, fields
 from typing import Any
 
 from opfcore.backends import Kernels
-from opfcore.kkt import KKTSystem
-from opfcore.layout import Sparsity
-from opfcore.ordering import require_suitesparse
-from opfpy import checks
+from opfcore.kkt.layout import Sparsity
+from opfcore.kkt.system import KKTSystem
+from opfcore.linear.ordering import require_suitesparse
 from opfpy.errors import CaseError
+from opfpy.options import checks
 from opfpy.solvers.auto import METHODS
 from opfpy.solvers.method import Method
 from opfpy.solvers.monitor import Iteration, Monitor

@@ -17,7 +17,7 @@ from typing import NamedTuple
 import numpy as np
 
 from opfcore.arrays import Floats, as_indices
-from opfcore.layout import LOOSE, Sparsity
+from opfcore.kkt.layout import LOOSE, Sparsity
 from opfpy.nlp import Start
 from opfpy.solvers.interior import PrimalDual
 from opfpy.solvers.monitor import Iteration, Monitor

@@ -11,8 +11,8 @@ from typing import ClassVar
 import numpy as np
 
 from opfcore.arrays import Floats
-from opfpy import checks
 from opfpy.nlp import Start
+from opfpy.options import checks
 from opfpy.solvers import initial
 from opfpy.solvers.correctors import PredictorCorrector
 from opfpy.solvers.interior import PrimalDual

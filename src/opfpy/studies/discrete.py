@@ -10,11 +10,11 @@ import numpy as np
 
 from opfcore.arrays import Floats
 from opfpy.errors import CaseError
-from opfpy.network import Network
+from opfpy.network.model import Network
+from opfpy.network.topology import find_topology
 from opfpy.problems.controls import control_range
 from opfpy.problems.options import ProblemOptions
-from opfpy.problems.topology import find_topology
-from opfpy.result import Result
+from opfpy.results.result import Result
 from opfpy.solvers.monitor import STOPPED
 
 Solve = Callable[[ProblemOptions, str | Result], Result]

@@ -1,0 +1,1 @@
+from opfcore.equations.power import PowerEquations as PowerEquations

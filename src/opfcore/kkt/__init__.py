@@ -1,0 +1,1 @@
+"""The KKT system: its layout, assembly and reduction to blocks."""

@@ -1,0 +1,143 @@
+"""KKT assembly through index maps in NumPy. opfcore/reduction.pyx describes it.
+
+Loose unknowns are eliminated a wave at a time: all those that wait for no other.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.sparse import coo_array
+
+from opfcore.arrays import Floats, Mask, as_indices
+from opfcore.kkt.layout import PIVOT_FLOOR, Sparsity, lay_out
+from opfcore.linear.blocks import BlockPattern
+
+_Index = NDArray[np.intp]
+
+
+@dataclass
+class _Wave:
+    pivots: _Index
+    entries: _Index  # places of the pivots' columns
+    owner: _Index  # each entry's pivot
+    neighbour: _Index  # each entry's other slot
+    left: _Index  # each pair of entries in a column ...
+    right: _Index
+    place: _Index  # ... and where its product goes
+
+
+def _unique(keys: _Index) -> _Index:
+    keys = np.sort(keys)
+    return keys[np.diff(keys, prepend=-1) > 0]
+
+
+class Reduction:
+    def __init__(self, sparsity: Sparsity, threads: int = 1) -> None:
+        layout = self._layout = lay_out(sparsity)
+        slot, loose, size = layout.slot.astype(np.intp), layout.loose, sparsity.block_size
+        self._slot, self._n, slots = slot, sparsity.n, len(layout.is_dual)
+        a = np.concatenate([slot[sparsity.hessian_row], slot[sparsity.n + sparsity.jacobian_row], slot])
+        b = np.concatenate([slot[sparsity.hessian_column], slot[sparsity.jacobian_column], slot])
+        given = np.minimum(a, b) * slots + np.maximum(a, b)  # an entry's key is (column, row)
+
+        waves, keys = _find_waves(given, loose, slots)
+        column_keys = np.concatenate([np.zeros(0, dtype=np.intp), *keys])
+        by_key = np.argsort(column_keys)
+        base = loose + len(column_keys)
+        low, high = np.divmod(np.concatenate([given, *(wave.place for wave in waves)]), slots)
+        place, in_column = low.copy(), (low < loose) & (low != high)
+        place[in_column] = (
+            loose + by_key[np.searchsorted(column_keys[by_key], (low * slots + high)[in_column])]
+        )
+        in_block = low >= loose
+        (row, i), (column, j) = (
+            np.divmod(high[in_block] - loose, size),
+            np.divmod(low[in_block] - loose, size),
+        )
+        off = row != column
+        edges, edge = np.unique(column[off] * layout.blocks + row[off], return_inverse=True)
+        row[off] = layout.blocks + edge
+        place[in_block] = base + (row * size + j) * size + i
+
+        self._place, *places = np.split(place, np.cumsum([len(given), *(len(wave.place) for wave in waves)]))
+        for wave, wave_place in zip(waves, places, strict=False):
+            wave.place = wave_place
+        self._waves, self._base = waves, base
+        edge_column, edge_row = np.divmod(edges, layout.blocks)
+        self.pattern = BlockPattern(
+            layout.blocks, size, as_indices(edge_row), as_indices(edge_column), layout.is_dual[loose:]
+        )
+        self._work = np.zeros(base + (layout.blocks + len(edges)) * size * size)
+        self._right, self._left = np.zeros((2, slots))
+        self.values, self.rhs, self.solution = self._work[base:], self._right[loose:], self._left[loose:]
+        self._padding = (layout.padding - loose) * size + (layout.padding - loose) % size
+        self._diagonal_blocks = self.values[: layout.blocks * size * size].reshape(-1, size, size)
+        rows, columns = self.pattern.scalar_entries()
+        shape, own = (len(self.rhs),) * 2, self._diagonal_blocks.size
+        self._lower: Any = coo_array((self.values, (rows, columns)), shape=shape)
+        self._upper = coo_array((self.values[own:], (columns[own:], rows[own:])), shape=shape)
+        self._lower.data, self._upper.data = self.values, self.values[own:]
+
+    def skip(self, idle_rows: Mask) -> None:
+        """Their diagonal already makes these rows vanish, and the waves work on whole arrays."""
+
+    def assemble(self, hessian: Floats, jacobian: Floats, diagonal: Floats) -> int:
+        work, rows = self._work, np.minimum(diagonal[self._n :], self._layout.ceiling)
+        work[:] = np.bincount(
+            self._place, np.concatenate([hessian, jacobian, diagonal[: self._n], rows]), len(work)
+        )
+        self.values[self._padding] = 1
+        for wave in self._waves:
+            pivot = work[wave.pivots]
+            work[wave.pivots] = 1 / np.where(np.abs(pivot) >= PIVOT_FLOOR, pivot, PIVOT_FLOOR)
+            column = work[wave.entries]
+            np.subtract.at(
+                work, wave.place, (column * work[wave.owner]).take(wave.left) * column.take(wave.right)
+            )
+        i, j = np.triu_indices(self.pattern.size, 1)
+        self._diagonal_blocks[:, j, i] = self._diagonal_blocks[:, i, j]
+        return int(np.count_nonzero(work[: self._layout.loose] < 0))
+
+    def reduce(self, rhs: Floats) -> None:
+        work, right = self._work, self._right
+        right[self._slot] = rhs
+        for wave in self._waves:
+            np.subtract.at(right, wave.neighbour, work[wave.entries] * work[wave.owner] * right[wave.owner])
+
+    def expand(self, solution: Floats) -> None:
+        work, left, loose = self._work, self._left, self._layout.loose
+        for wave in reversed(self._waves):
+            known = np.bincount(wave.owner, work[wave.entries] * left[wave.neighbour], loose)
+            left[wave.pivots] = (self._right[wave.pivots] - known[wave.pivots]) * work[wave.pivots]
+        left.take(self._slot, out=solution)
+
+    def residual(self, out: Floats) -> float:
+        np.subtract(self.rhs, self._lower @ self.solution + self._upper @ self.solution, out=out)
+        return float(np.abs(out).sum() / (np.abs(self.rhs).sum() + 1e-300))
+
+
+def _find_waves(keys: _Index, loose: int, slots: int) -> tuple[list[_Wave], list[_Index]]:
+    """The waves, with keys standing in for places, and the keys of each one's columns."""
+    waves, columns, first = [], [], loose
+    remaining = np.ones(loose, dtype=bool)
+    while remaining.any():
+        keys = _unique(keys[keys < loose * slots])
+        keys = keys[keys // slots != keys % slots]
+        low, high = np.divmod(keys, slots)
+        ready = remaining.copy()
+        ready[high[high < loose]] = False
+        now = ready[low]
+        owner, neighbour = low[now], high[now]
+        later = np.searchsorted(owner, owner, side="right") - np.arange(len(owner))
+        left = np.repeat(np.arange(len(owner)), later)
+        right = left + np.arange(len(left)) - np.repeat(np.cumsum(later) - later, later)
+        filled = neighbour[left] * slots + neighbour[right]
+        waves.append(
+            _Wave(np.flatnonzero(ready), first + np.arange(len(owner)), owner, neighbour, left, right, filled)
+        )
+        columns.append(keys[now])
+        keys, first = np.concatenate([keys[~now], filled]), first + len(owner)
+        remaining &= ~ready
+    return waves, columns

@@ -1,0 +1,1 @@
+"""Ordering and factorising a symmetric matrix of blocks."""

@@ -1,0 +1,102 @@
+"""Our own LDLᵀ on 4×4 blocks. The arithmetic is in c/block_numeric.c."""
+
+import numpy as np
+
+from opfcore.arrays import aligned_zeros
+from opfcore.linear.symbolic import Symbolic
+
+cdef extern from "parallel.h":
+    int MAX_THREADS
+
+cdef extern from "block_numeric.h" nogil:
+    ctypedef struct BlockFactor:
+        int n, tasks, threads
+        const int *order
+        const int *column_start
+        const int *row
+        const int *source
+        const int *update_start
+        const int *updates
+        const int *task_start
+        const int *solve_row
+        const int *spill_start
+        const int *spill_row
+        double *below
+        double *pivots
+        double *work
+        int *position
+        int *signs
+
+    ctypedef struct BlockKernels:
+        void factor(BlockFactor *factor, const double *matrix, int *negative, int *zero) noexcept nogil
+        void solve(BlockFactor *factor, const double *rhs, double *solution) noexcept nogil
+
+    const BlockKernels block_kernels_portable
+    const BlockKernels *avx2_kernels()
+
+# Below this many blocks in the factor, starting a thread costs more than it saves.
+cdef int SMALLEST_THREADED = 30000
+
+
+def instruction_sets():
+    """The builds that this processor can run, fastest first."""
+    return ("avx2", "portable") if avx2_kernels() else ("portable",)
+
+
+cdef const int *_first(const int[::1] values):
+    return &values[0] if values.shape[0] else NULL
+
+
+cdef class BlockLDL:
+    cdef BlockFactor f
+    cdef const BlockKernels *kernels
+    cdef Py_ssize_t value_count
+    cdef object symbolic  # with the next two, owns the memory that f points into
+    cdef double[::1] numbers
+    cdef int[::1] integers
+
+    def __init__(self, int threads=1, instruction_set=None):
+        available = instruction_sets()
+        instruction_set = instruction_set or available[0]
+        if instruction_set not in available:
+            raise ValueError(f"this processor runs {available}, not {instruction_set!r}")
+        self.kernels = avx2_kernels() if instruction_set == "avx2" else &block_kernels_portable
+        self.f.threads = max(1, min(threads, MAX_THREADS))
+
+    def blank(self):
+        return BlockLDL(self.f.threads, "portable" if self.kernels == &block_kernels_portable else "avx2")
+
+    def analyse(self, pattern, order):
+        if pattern.size != 4:
+            raise ValueError("the block solver takes 4×4 blocks")
+        s = self.symbolic = Symbolic(order, pattern.edge_row, pattern.edge_column)
+        cdef Py_ssize_t n = pattern.count, fill = len(s.row)
+        if fill < SMALLEST_THREADED:
+            self.f.threads = 1
+        self.value_count = 16 * (n + len(pattern.edge_row))
+        self.numbers = aligned_zeros(16 * fill + 36 * n + 4 * len(s.spill_row))
+        self.integers = np.empty((self.f.threads + 1) * n, dtype=np.int32)
+        self.f.n, self.f.tasks = n, len(s.task_start) - 1
+        self.f.order, self.f.column_start = _first(s.order), _first(s.column_start)
+        self.f.row, self.f.source, self.f.solve_row = _first(s.row), _first(s.source), _first(s.solve_row)
+        self.f.update_start, self.f.updates = _first(s.update_start), _first(np.ravel(s.updates))
+        self.f.task_start = _first(s.task_start)
+        self.f.spill_start, self.f.spill_row = _first(s.spill_start), _first(s.spill_row)
+        self.f.below = &self.numbers[0]
+        self.f.pivots = self.f.below + 16 * fill
+        self.f.work = self.f.pivots + 32 * n
+        self.f.signs, self.f.position = &self.integers[0], &self.integers[n]
+
+    def factor(self, const double[::1] values):
+        cdef int negative, zero
+        if self.symbolic is None or values.shape[0] != self.value_count:
+            raise ValueError("the values do not fit the analysed pattern")
+        with nogil:
+            self.kernels.factor(&self.f, &values[0], &negative, &zero)
+        return negative, zero
+
+    def solve(self, const double[::1] rhs, double[::1] solution):
+        if self.symbolic is None or not rhs.shape[0] == solution.shape[0] == 4 * self.f.n:
+            raise ValueError("the vectors do not fit the analysed pattern")
+        with nogil:
+            self.kernels.solve(&self.f, &rhs[0], &solution[0])

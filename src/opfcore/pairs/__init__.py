@@ -1,0 +1,1 @@
+"""Slacks and their multipliers."""

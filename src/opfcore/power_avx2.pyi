@@ -1,1 +1,0 @@
-from opfcore.power import PowerEquations as PowerEquations

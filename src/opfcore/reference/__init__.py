@@ -1,1 +1,0 @@
-"""The kernels' interfaces in plain NumPy and SciPy: the tests' oracle and the benchmarks' baseline."""

@@ -1,0 +1,1 @@
+"""Small sparse and graph routines."""

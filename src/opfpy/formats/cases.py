@@ -1,0 +1,91 @@
+"""Reads and writes a file in the format that its suffix names."""
+
+from __future__ import annotations
+
+import os
+import zlib
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from opfpy.errors import CaseError
+from opfpy.formats import jsonfile
+from opfpy.formats.files import GZIP, decode_text, read_bytes, write_atomic
+from opfpy.formats.matpower import matfile, mfile
+from opfpy.formats.names import case_name, find_case
+from opfpy.formats.origin import Origin
+from opfpy.formats.values import case_among, from_matlab, portable, to_matlab
+
+_CHANGE_COLUMNS = ("label", "probability", "table", "row", "column", "how", "value")
+
+
+def read_case(path: str | os.PathLike[str]) -> dict[str, Any]:
+    """The fields of a `.m`, `.mat` or `.json` file, gzipped or not. They are not checked to be a network."""
+    return read_case_with_origin(path)[0]
+
+
+def read_case_with_origin(path: str | os.PathLike[str]) -> tuple[dict[str, Any], Origin]:
+    """As `read_case`, and where in the file each field and row stands."""
+    with _naming(path):
+        suffix, origin = case_format(path), Origin(os.fspath(path))
+        if suffix == ".mat":
+            return from_matlab(case_among(matfile.read(read_bytes(path)))[1]), origin
+        text = decode_text(read_bytes(path))
+        return mfile.read(text, origin.path) if suffix == ".m" else (jsonfile.read(text), origin)
+
+
+def write_case(case: Mapping[str, Any], path: str | os.PathLike[str]) -> None:
+    """Write a case dict so that `read_case` gives it back. A failure leaves an existing file whole."""
+    with _naming(path):
+        suffix, fields = case_format(path), portable(case)
+        if suffix == ".mat":
+            data = matfile.write({"mpc": to_matlab(fields)})
+        else:
+            data = (
+                mfile.write(fields, case_name(path)) if suffix == ".m" else jsonfile.write(fields)
+            ).encode()
+    write_atomic(path, zlib.compress(data, wbits=GZIP) if Path(path).suffix.lower() == ".gz" else data)
+
+
+def read_change_table(source: str | os.PathLike[str]) -> np.ndarray:
+    """A MATPOWER change table, from a `.m` or `.mat` file or by name, such as `contab_ACTIVSg500`.
+
+    The columns are label, probability, table, row (counted from 1), column, how and value.
+    """
+    path = find_case(source)
+    with _naming(path):
+        if case_format(path) == ".json":
+            raise CaseError("a change table must be a .m or .mat file")
+        data = read_bytes(path)
+        variables = (
+            matfile.read(data) if case_format(path) == ".mat" else mfile.read_variables(decode_text(data))
+        )
+        table = next(iter(variables.values())) if len(variables) == 1 else variables.get("chgtab")
+        if isinstance(table, np.ndarray) and table.dtype.kind in "fiu" and table.ndim == 2:
+            if table.shape[1] == len(_CHANGE_COLUMNS) or not table.size:
+                return table.astype(float).reshape(-1, len(_CHANGE_COLUMNS))
+            raise CaseError(
+                f"a change table has the columns {', '.join(_CHANGE_COLUMNS)}, not {table.shape[1]}"
+            )
+        raise CaseError("this is not a change table: it gives no matrix chgtab")
+
+
+def case_format(path: str | os.PathLike[str]) -> str:
+    suffix = os.path.splitext(os.fspath(path).lower().removesuffix(".gz"))[1]
+    if suffix not in (".m", ".mat", ".json"):
+        raise CaseError("the name of a case file must end in .m, .mat or .json, which .gz may follow")
+    return suffix
+
+
+@contextmanager
+def _naming(path: str | os.PathLike[str]) -> Iterator[None]:
+    """Put the file's name before any `CaseError`."""
+    try:
+        yield
+    except CaseError as error:
+        raise CaseError(f"{os.fspath(path)}: {error}") from None
+    except MemoryError:
+        raise CaseError(f"{os.fspath(path)}: the case does not fit into memory") from None

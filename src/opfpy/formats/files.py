@@ -1,0 +1,112 @@
+"""Bytes and text in and out: compression, encodings and safe replacement."""
+
+from __future__ import annotations
+
+import codecs
+import errno
+import os
+import stat
+import zlib
+from contextlib import suppress
+
+from opfpy.errors import CaseError
+from opfpy.formats.limits import MAX_FILE_BYTES, max_unpacked_bytes
+
+GZIP = 16 + zlib.MAX_WBITS  # zlib's name for the gzip wrapper
+
+# UTF-32 comes first: its little-endian mark begins like UTF-16's.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+)
+
+
+def read_bytes(path: str | os.PathLike[str]) -> bytes:
+    """A file's content, unpacked if it is gzipped. Errors leave it to the caller to name the file."""
+    try:
+        if os.path.getsize(path) > MAX_FILE_BYTES:
+            raise CaseError(f"the file is larger than the limit of {MAX_FILE_BYTES >> 30} GB")
+        with open(path, "rb") as file:
+            data = file.read()
+    except OSError as error:
+        raise CaseError(f"cannot read the file: {error.strerror}") from None
+    return inflate(data, max_unpacked_bytes(len(data)), GZIP) if data.startswith(b"\x1f\x8b") else data
+
+
+def inflate(data: bytes | memoryview, limit: int, wrapper: int = zlib.MAX_WBITS) -> bytes:
+    """Unpack one or more zlib or gzip streams, to at most `limit` bytes."""
+    parts = []
+    while data:
+        stream = zlib.decompressobj(wrapper)
+        try:
+            parts.append(stream.decompress(data, limit + 1))
+        except zlib.error as error:
+            raise CaseError(f"the compressed data is damaged ({error})") from None
+        limit -= len(parts[-1])
+        if limit < 0:
+            raise CaseError("the compressed data unpacks to more than the size limit")
+        if not stream.eof:
+            raise CaseError("the compressed data is cut off")
+        data = stream.unused_data.lstrip(b"\0")
+    return b"".join(parts)
+
+
+def decode_text(data: bytes) -> str:
+    """The text of a file in UTF-8, UTF-16, UTF-32 or else Windows-1252, every line end as a line feed."""
+    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None) or _unmarked_utf16(data)
+    try:
+        text = data.decode(encoding or "utf-8")
+    except UnicodeDecodeError as error:
+        if encoding:
+            raise CaseError(
+                f"the text is damaged or cut off: it is not {error.encoding.upper()} at byte {error.start}"
+            ) from None
+        # Windows reads the five bytes that its code page leaves undefined as Latin-1.
+        windows = {code: bytes([code]).decode("cp1252", "ignore") or code for code in range(0x80, 0xA0)}
+        text = data.decode("latin-1").translate(windows)
+    if "\r" in text:
+        # CR CR LF is what a second conversion to Windows line ends leaves.
+        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    return text.lstrip("\ufeff").removesuffix("\x1a")  # a doubled mark, and DOS's end of file
+
+
+def _unmarked_utf16(data: bytes) -> str | None:
+    """Mostly ASCII text in UTF-16 has a zero in every other byte."""
+    head = data[:4096]
+    for zeros, encoding in ((head[1::2], "utf-16-le"), (head[::2], "utf-16-be")):
+        if 2 * zeros.count(0) > len(zeros):
+            return encoding
+    return None
+
+
+def write_atomic(path: str | os.PathLike[str], content: bytes | str) -> None:
+    """Write beside `path`, then rename, so that a failure leaves the old file whole. Text goes as UTF-8.
+
+    A link is followed, and an existing file keeps its permissions. Raises `OSError` naming `path`.
+    """
+    data = content.encode() if isinstance(content, str) else content
+    given = os.path.expanduser(path)
+    if os.path.exists(given) and not os.path.isfile(given):  # renaming would replace a pipe or a device
+        with open(given, "wb") as file:
+            file.write(data)
+        return
+    target = os.path.realpath(given)
+    temporary = os.path.join(os.path.dirname(target), f".opfpy-{os.urandom(8).hex()}.tmp")
+    try:
+        with open(temporary, "xb") as file:
+            if os.path.exists(target):
+                if not os.access(target, os.W_OK):
+                    raise PermissionError(errno.EACCES, os.strerror(errno.EACCES))
+                os.chmod(temporary, stat.S_IMODE(os.stat(target).st_mode))
+            file.write(data)
+            file.flush()
+            os.fsync(file.fileno())
+        os.replace(temporary, target)
+    except OSError as error:
+        raise OSError(error.errno, error.strerror, given) from None
+    finally:
+        with suppress(OSError):
+            os.remove(temporary)

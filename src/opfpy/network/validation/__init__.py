@@ -1,0 +1,1 @@
+"""Finds every mistake in a network before a kernel sees it."""

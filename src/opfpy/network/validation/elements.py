@@ -1,0 +1,136 @@
+"""Rules for buses, generators, branches and DC lines."""
+
+from __future__ import annotations
+
+from numbers import Real
+
+import numpy as np
+
+from opfpy.network.model import LAYOUTS, bus_rows
+from opfpy.network.table import Table, is_whole
+from opfpy.network.validation.report import BUS_COLUMNS, ISOLATED, Report
+
+_INPUTS = {key: frozenset(layout.inputs) for key, layout in LAYOUTS.items()}
+_NOT_FLOAT = {"name", *(name for layout in LAYOUTS.values() for name in layout.integers)}
+_FLOATS = {key: {*layout.inputs, *layout.vectors} - _NOT_FLOAT for key, layout in LAYOUTS.items()}
+_FLOAT64 = np.dtype(np.float64)
+
+
+def check_structure(report: Report) -> None:
+    net = report.net
+    for key, inputs in _INPUTS.items():
+        table = getattr(net, key)
+        if not isinstance(table, Table):
+            report.add(key, f"{key} must be a Table, not a {type(table).__name__}")
+        elif missing := inputs.difference(table):
+            report.add(key, f"{key} lacks the columns {', '.join(sorted(missing))}")
+        else:
+            for name, column in vars(table).items():
+                if column.dtype != _FLOAT64 and name in _FLOATS[key]:
+                    report.add(key, f"{key}.{name} must be an array of floats, not of {column.dtype}")
+    if not isinstance(net.extra, dict):
+        report.add("extra", f"extra must be a dict, not a {type(net.extra).__name__}")
+
+
+def check_numbering(report: Report) -> None:
+    net = report.net
+    for key, layout in LAYOUTS.items():
+        for name in layout.integers:
+            column = getattr(net, key)[name]
+            if column.dtype != np.int64:
+                whole = is_whole(column)
+                report.require(key, whole, f"{name} is {{{name}}}, not a whole number", always=True)
+                if whole.all():
+                    report.add(key, f"{key}.{name} must be an array of integers, not of {column.dtype}")
+    ids = net.bus.id
+    ends = [(key, name) for key, names in BUS_COLUMNS.items() for name in names]
+    rows = bus_rows(net, np.concatenate([ids, *(getattr(getattr(net, key), name) for key, name in ends)]))
+    own, others = rows[: len(ids)], rows[len(ids) :]
+    if np.count_nonzero(own != np.arange(len(ids))):
+        first = np.zeros(len(ids), bool)
+        first[np.unique(ids, return_index=True, equal_nan=False)[1]] = True
+        report.require("bus", first, "the bus number is repeated", always=True)
+    if np.count_nonzero(others < 0):
+        for key, name in ends:
+            numbers = getattr(net, key)[name]
+            known = (bus_rows(net, numbers) >= 0) | ~is_whole(numbers)
+            report.require(key, known, f"bus {{{name}}} does not exist", always=True)
+
+
+def check_buses(report: Report) -> None:
+    base_mva, bus = report.net.base_mva, report.net.bus
+    if not (isinstance(base_mva, Real) and 0 < float(base_mva) < np.inf):
+        report.add("baseMVA", f"baseMVA must be a positive number, not {base_mva!r}")
+    if not np.count_nonzero(bus.type != ISOLATED):
+        report.add("bus", "no bus is in service" + (": all are of type 4" if len(bus) else ": bus is empty"))
+    report.require(
+        "bus",
+        ~((bus.type < 1) | (bus.type > ISOLATED)),
+        "type is {type}, not 1 (PQ), 2 (PV), 3 (reference) or 4 (isolated)",
+    )
+    report.finite("bus", "pd", "qd", "gs", "bs", "vm", "va")
+    report.ordered("bus", "vmin", "vmax")
+    report.require("bus", ~(bus.vmax <= 0), "vmax is {vmax}, but must be above 0")
+
+
+def check_generators(report: Report) -> None:
+    gen = report.net.gen
+    report.finite("gen", "status", always=True)
+    report.finite("gen", "pg", "qg", "vg")
+    report.ordered("gen", "pmin", "pmax")
+    report.ordered("gen", "qmin", "qmax")
+    if np.count_nonzero(unbounded := np.isinf(gen.qmax - gen.qmin)):
+        held = (gen.pmin < 0) & (gen.pmax == 0) & ((gen.qmin == 0) | (gen.qmax == 0))
+        report.require(
+            "gen",
+            ~(held & unbounded),
+            "a dispatchable load takes its power factor from qmin = {qmin} and qmax = {qmax}, "
+            "so they must be finite",
+        )
+    if np.count_nonzero(gen.pc1) or np.count_nonzero(gen.pc2):
+        _check_capability_curves(report)
+
+
+def _check_capability_curves(report: Report) -> None:
+    gen = report.net.gen
+    corners = np.array([gen.qc1min, gen.qc1max, gen.qc2min, gen.qc2max])
+    fixed_q = (gen.qmin == gen.qmax) & (corners == gen.qmin).all(axis=0)
+    unused = (gen.pc1 == 0) & (gen.pc2 == 0)
+    finite = np.isfinite(corners).all(axis=0) & np.isfinite(gen.pc1) & np.isfinite(gen.pc2)
+    report.require("gen", unused | finite, "the capability curve (pc1 to qc2max) holds NaN or Inf")
+    exempt = unused | fixed_q | ~finite
+    report.require(
+        "gen", exempt | (gen.pc1 < gen.pc2), "the capability curve needs pc1 = {pc1} below pc2 = {pc2}"
+    )
+    report.require(
+        "gen",
+        exempt | (gen.qc1min < gen.qc1max) | (gen.qc2min < gen.qc2max),
+        "the capability curve is empty: Q from {qc1min} to {qc1max} at pc1, from {qc2min} to {qc2max} at pc2",
+    )
+
+
+def check_branches(report: Report) -> None:
+    branch = report.net.branch
+    optional = [name for name in LAYOUTS["branch"].vectors if name in branch]
+    report.finite("branch", "status", always=True)
+    report.finite("branch", "r", "x", "b", "tap", "shift", *optional)
+    report.require("branch", branch.from_bus != branch.to_bus, "it joins a bus to itself")
+    r, x = branch.r, branch.x
+    report.require("branch", r * r + x * x != 0, "zero impedance (r = {r}, x = {x})")
+    if "r_asym" in optional or "x_asym" in optional:
+        r = r + branch.r_asym if "r_asym" in optional else r
+        x = x + branch.x_asym if "x_asym" in optional else x
+        report.require("branch", r * r + x * x != 0, "zero impedance at the to end (r + r_asym, x + x_asym)")
+    report.require("branch", ~(branch.tap < 0), "tap is {tap}, but must be positive, or 0 for a line")
+    for name in ("rate_a", "rate_b", "rate_c"):
+        report.require("branch", branch[name] >= 0, f"{name} is {{{name}}}, not a rating or 0 for no limit")
+    report.ordered("branch", "angmin", "angmax")
+
+
+def check_dclines(report: Report) -> None:
+    dcline = report.net.dcline
+    report.finite("dcline", "status", always=True)
+    report.finite("dcline", "pf", "pt", "qf", "qt", "vf", "vt", "loss0", "loss1")
+    report.require("dcline", dcline.from_bus != dcline.to_bus, "it joins a bus to itself")
+    for low, high in (("pmin", "pmax"), ("qminf", "qmaxf"), ("qmint", "qmaxt")):
+        report.ordered("dcline", low, high)

@@ -1,0 +1,1 @@
+"""How options are declared and checked. Each is declared beside the code that it steers."""

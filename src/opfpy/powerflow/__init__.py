@@ -1,0 +1,1 @@
+"""One power flow, or one for each outage."""

@@ -1,0 +1,226 @@
+"""The AC power flow, by Newton's method on the OPF's kernels."""
+
+from __future__ import annotations
+
+import math
+import time
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from opfcore.arrays import Floats, Mask
+from opfcore.backends import Kernels
+from opfcore.pairs.bounds import FIXED
+from opfpy.errors import CaseError
+from opfpy.network.model import Network
+from opfpy.network.topology import Topology, find_topology
+from opfpy.nlp import Start
+from opfpy.options import checks
+from opfpy.powerflow.programs import balance_program, limit_program, write_point
+from opfpy.powerflow.schedule import Schedule, make_schedule
+from opfpy.problems import starts
+from opfpy.problems.opf import apply_options
+from opfpy.problems.options import ProblemOptions
+from opfpy.problems.solution import Solution
+from opfpy.results.result import Result
+from opfpy.solvers.monitor import Iteration, Monitor
+from opfpy.solvers.roots import RootFinder
+from opfpy.solvers.settings import Settings
+from opfpy.sources.loading import as_network
+
+FLOW_STARTS = ("auto", "case", "flat")
+_STEPS_AN_ATTEMPT = 30
+
+
+def power_flow(
+    source: Any,
+    *,
+    q_limits: bool = False,
+    tol: float = 1e-8,
+    max_iter: int | None = None,
+    start: str | Result = "auto",
+    load_scale: float = 1.0,
+    flow_limit: str | None = "case",
+    ignore: Any = (),
+) -> Result:
+    """The power flow of whatever `load` takes, with MATPOWER's conventions. The source is never changed.
+
+    `success` says whether it converged, `objective` is the active branch loss in MW, and `violations` lists
+    the limits that the flow exceeds. With `q_limits`, a bus that runs out of reactive power lets go of its
+    voltage.
+    """
+    settings = Settings(tol=tol, max_iter=max_iter)
+    options = ProblemOptions(load_scale=load_scale, flow_limit=flow_limit, ignore=ignore)
+    q_limits = checks.flag("q_limits", q_limits)
+    if not isinstance(start, Result):
+        checks.choice("start", start, FLOW_STARTS)
+    net = apply_options(as_network(source), options)
+    monitor = settings.new_monitor()
+    topology = find_topology(net, dclines="dcline" not in options.ignore)
+    flow = PowerFlow(net, topology, make_schedule(net, topology), settings)
+    x, schedule, converged = flow.solve(start, np.full(len(topology.island), q_limits), monitor)
+    return _result(flow, options, monitor, x, schedule, converged)
+
+
+class PowerFlow:
+    """One grid's equations and their ordering. Use it from one thread at a time."""
+
+    method = "newton"
+
+    def __init__(
+        self,
+        net: Network,
+        topology: Topology,
+        schedule: Schedule,
+        settings: Settings,
+        keep_factor: bool = False,
+    ) -> None:
+        self.net, self.topology, self.schedule, self.tol = net, topology, schedule, settings.tol
+        self.kernels = Kernels(settings.kernels)
+        self.program = balance_program(net, topology, schedule, self.kernels)
+        self.newton = RootFinder(self.program, settings.new_kkt(self.program.sparsity), keep_factor)
+        for source in np.flatnonzero(~(schedule.setpoint > 0) & schedule.holds_voltage[schedule.bus])[:1]:
+            raise CaseError(
+                f"{net.name}: the voltage set-point at bus {self.bus_numbers(schedule.bus[source])} is "
+                f"{schedule.setpoint[source]:g}; a power flow needs VG, or a DC line's VF and VT, above 0"
+            )
+
+    def bus_numbers(self, buses: Any) -> Any:
+        return self.net.bus.id[self.topology.buses.row[buses]]
+
+    def solve(self, start: str | Result, switchable: Mask, monitor: Monitor) -> tuple[Floats, Schedule, bool]:
+        """The voltages, the schedule that goes with them, and whether they converged."""
+
+        def record(mismatch: float, length: float) -> None:
+            row: dict[str, Any] = dict.fromkeys(Iteration._fields, 0.0)
+            row.update(
+                iteration=len(monitor.history) + 1,
+                method=PowerFlow.method,
+                objective=math.nan,
+                violation=mismatch,
+            )
+            row.update(nu1=mismatch, primal_step=length, seconds=time.perf_counter() - monitor.began)
+            monitor.history.append(Iteration(**row))
+
+        for x in self._starts(start):
+            schedule = self.schedule.copy()
+            converged = self.iterate(x, schedule, switchable, partial(_steps_left, monitor), record)
+            if converged or not _steps_left(monitor):
+                break
+        return x, schedule, converged
+
+    def iterate(
+        self, x: Floats, schedule: Schedule, switchable: Mask | None,
+        steps_left: Callable[[], int] = lambda: _STEPS_AN_ATTEMPT,
+        record: Callable[[float, float], None] | None = None,
+    ) -> bool:  # fmt: skip
+        """Change x and the schedule in place. `switchable` buses keep to their reactive limits."""
+        with np.errstate(all="ignore"):  # an overflow ends as divergence
+            while self.newton.solve(
+                x,
+                schedule.injections(),
+                schedule.held,
+                self.tol,
+                steps_left(),
+                record,
+            ):
+                if switchable is None or not schedule.release_voltages(
+                    self.newton.rows, switchable, self.tol
+                ):
+                    return bool(x[1::2].min() > 0)
+        return False
+
+    def _starts(self, start: str | Result) -> Iterator[Floats]:
+        program, slack_angles = self.program, 2 * np.flatnonzero(self.schedule.is_slack)
+        case, flat = partial(starts.present, program), partial(starts.flat, program)
+        # Angles that are all alike were never solved, and from there Newton may find a collapsed solution.
+        plan: list[Callable[[], Start]] = (
+            [case, self._fitted] if np.ptp(program.present[::2]) else [self._fitted, case]
+        )
+        if isinstance(start, Result):
+            starts.check_same_grid(start.network, self.net)
+            plan = [partial(starts.present, program, start.network), *plan]
+        elif start != "auto":
+            plan = [flat if start == "flat" else case]
+        for make in plan:
+            x = make().x
+            x[slack_angles] = program.present[slack_angles]
+            self.schedule.hold_setpoints(x)
+            yield x
+
+    def _fitted(self) -> Start:
+        """The OPF's own start, with the magnitudes then bent smoothly to the set-points."""
+        start, kkt = starts.fitted(self.program, self.newton.kkt, dc_flows=True), self.newton.kkt
+        grid, n = self.program.grid, len(start.x)
+        wanted, hessian = start.x.copy(), np.zeros(len(kkt.sparsity.hessian_row))
+        self.schedule.hold_setpoints(wanted)
+        grid.laplacian(np.hypot(grid.admittance[:, 2], grid.admittance[:, 3]), hessian)
+        diagonal, change = np.append(FIXED * self.schedule.held, np.full(n, -1.0)), np.zeros(2 * n)
+        kkt.factor(hessian, np.zeros(len(kkt.sparsity.jacobian_row)), diagonal)
+        kkt.solve(np.append(FIXED * (wanted - start.x), np.zeros(n)), change, refine=False)
+        return replace(start, x=start.x + change[:n])
+
+
+def _steps_left(monitor: Monitor) -> int:
+    if monitor.max_iter is None:
+        return _STEPS_AN_ATTEMPT
+    return min(monitor.max_iter - len(monitor.history), _STEPS_AN_ATTEMPT)
+
+
+def unserved_buses(net: Network, topology: Topology) -> np.ndarray:
+    """The numbers of the buses that have load and are connected to no source."""
+    dead = topology.dead
+    return net.bus.id[dead[(net.bus.pd[dead] != 0) | (net.bus.qd[dead] != 0)]]
+
+
+def _result(
+    flow: PowerFlow,
+    options: ProblemOptions,
+    monitor: Monitor,
+    voltages: Floats,
+    schedule: Schedule,
+    converged: bool,
+) -> Result:
+    net, rows = flow.net, flow.newton.rows
+    limits = limit_program(net, flow.topology, flow.program.grid, options, flow.kernels)
+    x = limits.present.copy()
+    with np.errstate(all="ignore"):
+        p, q = schedule.active_outputs(rows), schedule.reactive_outputs(rows, schedule.qmin, schedule.qmax)
+        write_point(limits, x, voltages, p, q)
+        solution = Solution(limits, x, np.zeros(len(limits.lower)))
+        balances = slice(len(x), len(x) + len(voltages))
+        mismatch = np.abs(solution.values[balances] - limits.lower[balances])
+    steps, worst = len(monitor.history), int(np.argmax(mismatch))
+    unit, bus = ("MW", "MVAr")[worst % 2], flow.bus_numbers(worst // 2)
+    missed = f"{mismatch[worst] * net.base_mva:.3g} {unit} at bus {bus}"
+    if len(unserved := unserved_buses(net, flow.topology)):
+        named = ", ".join(map(str, unserved[:10])) + (
+            f" and {len(unserved) - 10} more" * (len(unserved) > 10)
+        )
+        status, message = "infeasible", f"no source is connected to the load at bus {named}"
+        message += (
+            "; the rest of the grid converged" if converged else "; the rest of the grid did not converge"
+        )
+    elif converged and mismatch[worst] <= monitor.tol:
+        status, message = "optimal", f"the power flow converged in {steps} iterations"
+    elif converged and worst % 2 == 0 and not schedule.per_bus(schedule.generators())[worst // 2]:
+        status, message = "infeasible", f"an island fed only by DC lines is out of balance by {missed}"
+    else:
+        status = "failed" if _steps_left(monitor) else "iteration_limit"
+        message = f"the power flow did not converge in {steps} iterations: the largest mismatch is {missed}"
+    return Result(
+        status=status,
+        message=message,
+        objective=float(solution.flows[:, ::2].sum()),
+        objective_name="losses",
+        iterations=steps,
+        method=PowerFlow.method,
+        history=monitor.table(),
+        network=solution.network(),
+        seconds=time.perf_counter() - monitor.began,
+        tol=max(monitor.tol, Settings.tol),  # so that an optimum's power flow shows no violation
+        _readings=solution.readings,
+    )

@@ -1,0 +1,189 @@
+"""What there is to say about a result, in words that the text, the notebook view and the page share."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from opfpy.network.model import Network
+from opfpy.network.quantities import Limit
+from opfpy.network.topology import ISOLATED
+from opfpy.powerflow.contingencies import describe
+from opfpy.results.result import OBJECTIVE_UNITS, Result, Security
+
+Fact = tuple[str, str]  # a label and its value, which may end in a remark in brackets
+_NAMED = 5  # contingencies of a list
+
+
+class Listing(NamedTuple):
+    """A list of limits, the most important first."""
+
+    title: str
+    limits: list[Limit]
+    priced: bool  # they bind, and have a price; else they are exceeded by some amount
+
+
+def number(value: float, digits: int = 6) -> str:
+    """About so many significant digits, with at least one decimal and no noise around zero."""
+    if not abs(value) < 1e15:
+        return f"{value:.3g}"
+    before = len(str(int(float(f"{abs(value):.{digits}g}"))))
+    return f"{value:z,.{max(digits - before, 1)}f}"
+
+
+def _price_digits(largest: float) -> int:
+    """Prices in another objective's unit than $/h can be far below 1."""
+    return 4 + sum(0 < largest < 10.0**-power for power in (1, 2, 3, 4))
+
+
+def counted(count: int, one: str, many: str = "") -> str:
+    return f"{count:,} {one if count == 1 else many or one + 's'}"
+
+
+def printable(name: object) -> str:
+    """A name from a case, without the characters that would steer a terminal or break a line."""
+    return "".join(letter if letter.isprintable() else " " for letter in str(name))
+
+
+def unit(result: Result) -> str:
+    return OBJECTIVE_UNITS.get(result.objective_name, "")
+
+
+def objective(result: Result) -> str:
+    return f"{number(result.objective)} {unit(result)}".rstrip()
+
+
+def per(result: Result, quantity_unit: str) -> str:
+    """The unit of a multiplier."""
+    if result.objective_name == "cost" and quantity_unit.startswith("M"):
+        return f"$/{quantity_unit}h"
+    return f"{unit(result)} per {quantity_unit.removesuffix('s') or 'unit'}".lstrip()
+
+
+def has_prices(result: Result) -> bool:
+    """Multipliers mean something only at an optimum, and a power flow has none."""
+    return result.success and "lam_p" in result.bus and bool(result.bus.lam_p.any())
+
+
+def live_buses(net: Network) -> np.ndarray:
+    return np.flatnonzero(net.bus.type != ISOLATED)
+
+
+def size(net: Network) -> str:
+    parts = [counted(len(net.bus), "bus", "buses"), counted(len(net.gen), "generator")]
+    parts += [counted(len(net.branch), "branch", "branches")]
+    return ", ".join(parts + [counted(len(net.dcline), "DC line")] * bool(len(net.dcline)))
+
+
+def message(result: Result) -> str:
+    """Empty if the diagnosis says the same."""
+    return "" if result.diagnosis and result.message in result.diagnosis.summary else result.message
+
+
+def effort(result: Result) -> str:
+    method = f" of {result.method}" if result.iterations and result.method else ""
+    return f"{counted(result.iterations, 'iteration')}{method} in {number(result.seconds, 4)} s"
+
+
+def facts(result: Result) -> list[Fact]:
+    """The figures of a solution. A point that is none has none worth quoting."""
+    if not result.success:
+        return _last_iteration(result)
+    net, bus = result.network, result.bus
+    live = live_buses(net)
+    found = [(result.objective_name.replace("_", " "), objective(result))]
+    if result.penalty:
+        found.append(("of it for soft limits", f"{number(result.penalty)} {unit(result)}".rstrip()))
+    if result.rounding_cost is not None:
+        found.append(("rounding cost", f"{number(result.rounding_cost, 4)} {unit(result)}".rstrip()))
+    found.append(("generation", f"{number(net.gen.pg[net.gen.status > 0].sum(), 4)} MW"))
+    found.append(("load", f"{number(bus.pd[live].sum(), 4)} MW"))
+    if "shed" in bus:
+        found.append(("load dropped", f"{number(bus.shed.sum(), 4)} MW"))
+    if result.objective_name != "losses":
+        found.append(("losses", f"{number(result.losses, 4)} MW"))
+    elif not math.isclose(result.losses, result.objective, rel_tol=1e-5, abs_tol=1e-3):  # an area's, say
+        found.append(("all losses", f"{number(result.losses, 4)} MW"))
+    found.append(("voltages", _span(bus.vm[live], bus.id[live], "p.u.")))
+    if has_prices(result):
+        found.append(("prices", _span(bus.lam_p[live], bus.id[live], per(result, "MW"))))
+    return found
+
+
+def _last_iteration(result: Result) -> list[Fact]:
+    if result.diagnosis is not None or not len(result.history):
+        return []
+    return [("last violation", f"{result.history.violation[-1]:.1e} p.u. (this point is not a solution)")]
+
+
+def _span(values: np.ndarray, ids: np.ndarray, in_unit: str) -> str:
+    low, high = values.argmin(), values.argmax()
+    digits = _price_digits(float(np.abs(values).max()))
+    ends = f"{number(values[low], digits)} to {number(values[high], digits)} {in_unit}"
+    return f"{ends} (at bus {ids[low]} and bus {ids[high]})"
+
+
+def security_facts(result: Result) -> list[Fact]:
+    security = result.security
+    if security is None:
+        return []
+    found = [("contingencies", f"{len(security.contingencies):,} ({len(security.enforced):,} in the model)")]
+    if math.isfinite(security.cost):
+        found.append(("cost of security", f"{number(security.cost, 4)} {unit(result)}".rstrip()))
+    for label, positions in (
+        ("not survivable", security.unsurvivable),
+        ("beyond soft limits", security.violated),
+        ("islanding, not secured", security.islanding),
+    ):
+        if positions:
+            found.append((label, f"{len(positions):,} ({_some(security, positions)})"))
+    return found
+
+
+def _some(security: Security, positions: list[int]) -> str:
+    named = [describe(security.contingencies[position]) for position in positions[:_NAMED]]
+    return ", ".join(named + ["..."] * (len(positions) > _NAMED))
+
+
+def listings(result: Result) -> list[Listing]:
+    if result.diagnosis is not None:
+        found = [Listing("Limits in the way", result.diagnosis.violations, False)]
+    elif result.success:
+        title = "Violated soft limits" if result.penalty else "Violated limits"
+        found = [Listing(title, result.violations, False), Listing("Binding limits", result.binding, True)]
+    else:
+        found = []
+    return [listing for listing in found if listing.limits]
+
+
+def price_or_excess(result: Result, limit: Limit, priced: bool) -> str:
+    if priced:
+        return f"{number(limit.multiplier, _price_digits(limit.multiplier))} {per(result, limit.unit)}"
+    return amount(limit.amount, limit.unit)
+
+
+def amount(value: float, in_unit: str) -> str:
+    return f"{number(value, 5 if in_unit == 'p.u.' else 4)} {in_unit}".rstrip()
+
+
+def heading(listing: Listing, most: int) -> str:
+    count = len(listing.limits)
+    part = f"the {most} {'dearest' if listing.priced else 'worst'} of " * (count > most)
+    return f"{listing.title} ({part}{count:,})"
+
+
+def whereabouts(result: Result, limit: Limit) -> str:
+    """What a limit's index does not tell: a bus's name, an element's buses, the outage."""
+    net, row, notes = result.network, limit.index, []
+    if limit.element == "bus" and "name" in net.bus:
+        notes += [printable(name).strip() for name in net.bus.name[net.bus.id == row]]
+    elif limit.element == "gen":
+        notes.append(f"at bus {net.gen.bus[row]}")
+    elif limit.element in ("branch", "dcline"):
+        table = getattr(net, limit.element)
+        notes.append(f"bus {table.from_bus[row]} to {table.to_bus[row]}")
+    if limit.contingency is not None and result.security is not None:
+        notes.append(f"without {describe(result.security.contingencies[limit.contingency])}")
+    return ", ".join(filter(None, notes))

@@ -1,0 +1,146 @@
+"""A result as one offline page, and as a notebook's view. All text goes through `escape`."""
+
+from __future__ import annotations
+
+from base64 import b64encode
+from collections.abc import Sequence
+from html import escape
+from importlib.resources import files
+from io import BytesIO
+
+from opfpy import __version__
+from opfpy.network.quantities import Limit
+from opfpy.results.report import facts, plots, tables
+from opfpy.results.report.facts import Fact, Listing
+from opfpy.results.result import Result
+
+_IN_NOTEBOOK, _OPEN, _MOST = 5, 12, 500  # rows of a list: in a notebook, shown on the page, on it at all
+_KINDS = {"flow_from": "{}, from end", "flow_to": "{}, to end", "load": "load not served"}
+_POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
+
+
+def page(result: Result) -> str:
+    name, diagnosis = escape(facts.printable(result.network.name)), result.diagnosis
+    status = escape(result.status.replace("_", " "))
+    body = [
+        f'<header><div><h1>{name}</h1><span class="status{" solved" * result.success}">{status}</span></div>',
+        f"<p>{escape(facts.message(result))}</p>",
+        _note(f"{facts.size(result.network)} · {facts.effort(result)}"),
+        "</header>",
+        _cards(facts.facts(result)),
+    ]
+    if diagnosis is not None:
+        body.append(_section("Why there is no solution", f"<p>{escape(diagnosis.summary)}</p>", "alert"))
+    body.append(_cards(facts.security_facts(result)))
+    listings = facts.listings(result)
+    body += [_listing(result, listing) for listing in listings if not listing.priced]
+    body.append(_plots(result))
+    body += [_listing(result, listing) for listing in listings if listing.priced]
+    return f"""<!DOCTYPE html>
+<html lang="en">
+<head>
+<meta charset="utf-8">
+<meta name="viewport" content="width=device-width, initial-scale=1">
+<meta http-equiv="Content-Security-Policy" content="{_POLICY}">
+<title>{name}: {status}</title>
+<style>{files("opfpy.results.report").joinpath("page.css").read_text("utf-8")}</style>
+</head>
+<body><main>
+{"".join(body)}
+<footer>opfpy {__version__} · Rows count from 0; buses go by their number.</footer>
+</main></body>
+</html>
+"""
+
+
+def notebook_view(result: Result) -> str:
+    """Takes the notebook's own styles, light or dark."""
+    figures = [*facts.facts(result), *facts.security_facts(result), ("effort", facts.effort(result))]
+    left = 'style="text-align:left"'
+    rows = "".join(
+        f"<tr><th {left}>{escape(label)}</th><td {left}>{escape(value)}</td></tr>" for label, value in figures
+    )
+    parts = [
+        f"<p><b>{escape(facts.printable(result.network.name))}: {escape(result.status)}</b>",
+        f" ({facts.size(result.network)})<br>{escape(result.message)}</p><table>{rows}</table>",
+    ]
+    for listing in facts.listings(result):
+        parts.append(f"<p><b>{facts.heading(listing, _IN_NOTEBOOK)}</b></p>")
+        parts.append(_table(result, listing.limits[:_IN_NOTEBOOK], listing.priced))
+    # The classes keep MathJax from reading what stands between two $ as a formula.
+    return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'
+
+
+def _section(title: str, content: str, style: str = "") -> str:
+    return f'<section class="{style}"><h2>{escape(title)}</h2>{content}</section>\n'
+
+
+def _note(text: str) -> str:
+    return f'<p class="note">{escape(text)}</p>'
+
+
+def _cards(figures: list[Fact]) -> str:
+    cards = []
+    for label, value in figures:
+        figure, _, remark = escape(value).removesuffix(")").partition(" (")
+        cards.append(f"<div><dt>{escape(label)}</dt><dd>{figure}<small>{remark}</small></dd></div>")
+    return f"<dl>{''.join(cards)}</dl>\n" if cards else ""
+
+
+def _listing(result: Result, listing: Listing) -> str:
+    title, limits, priced = listing
+    content = _table(result, limits[:_OPEN], priced)
+    if rest := limits[_OPEN:_MOST]:
+        content += f"<details><summary>{len(rest):,} more</summary>{_table(result, rest, priced)}</details>"
+    if len(limits) > _MOST:
+        content += _note(f"The CSV export lists all {len(limits):,}.")
+    order = f", {'dearest' if priced else 'worst'} first" * (len(limits) > 1)
+    return _section(f"{title} ({len(limits):,}{order})", content)
+
+
+def _table(result: Result, limits: list[Limit], priced: bool) -> str:
+    def row(tag: str, words: Sequence[str], numbers: Sequence[str]) -> str:
+        cells = [f"<{tag}>{escape(cell)}</{tag}>" for cell in words]
+        cells += [f'<{tag} class="number">{escape(cell)}</{tag}>' for cell in numbers]
+        return f"<tr>{''.join(cells)}</tr>\n"
+
+    rows = []
+    for limit in limits:
+        kind = _KINDS.get(limit.quantity, "{}").format(limit.limit)
+        words = f"{limit.element} {limit.index}", facts.whereabouts(result, limit), kind
+        numbers = [facts.amount(value, limit.unit) for value in (limit.value, limit.bound)]
+        rows.append(row("td", words, [*numbers, facts.price_or_excess(result, limit, priced)]))
+    head = row("th", ("element", "where", "limit"), ("value", "bound", "price" if priced else "exceeded by"))
+    return f'<div class="scroll"><table><thead>{head}</thead><tbody>{"".join(rows)}</tbody></table></div>'
+
+
+def _plots(result: Result) -> str:
+    if not (names := plots.available(result)):
+        return ""
+    try:
+        pictures = [_picture(result, name) for name in names]
+    except ImportError:
+        return _section("Plots", _note("The plots need matplotlib: pip install 'opfpy[plots]'"))
+    sections = [
+        _section(plots.PLOTS[name].title, picture + _caveat(result, name))
+        for name, picture in zip(names, pictures, strict=True)
+    ]
+    return f'<div class="plots">{"".join(sections)}</div>'
+
+
+def _caveat(result: Result, plot: str) -> str:
+    if plot != "convergence":
+        return "" if result.success else _note("At the point where the solve ended, which is not a solution.")
+    if result.diagnosis is not None:
+        return _note("It ends with the search for the least violation, in which limits give way.")
+    return ""
+
+
+def _picture(result: Result, name: str) -> str:
+    """Drawn without pyplot, which would open a window or add a figure to the user's own."""
+    figure = tables.optional("matplotlib.figure", "plots").Figure(plots.SIZE, layout="constrained")
+    plots.draw(result, name, figure.add_subplot())
+    svg = BytesIO()
+    figure.savefig(svg, format="svg", dpi=170, metadata=dict.fromkeys(("Date", "Creator", "Format", "Type")))
+    data = b64encode(svg.getvalue()).decode()
+    return f'<img alt="{plots.PLOTS[name].title}" src="data:image/svg+xml;base64,{data}">'

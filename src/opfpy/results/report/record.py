@@ -1,0 +1,51 @@
+"""A result's summary as plain data, for programs."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from opfpy.network.quantities import Limit
+from opfpy.results.report import facts
+from opfpy.results.result import Result
+
+
+def record(result: Result) -> dict[str, Any]:
+    """The same keys for every status; None or an empty list where there is nothing to say."""
+    bus, live, solved = result.bus, facts.live_buses(result.network), result.success
+    diagnosis, security = result.diagnosis, result.security
+    return {
+        "case": result.network.name,
+        "status": result.status,
+        "success": solved,
+        "message": result.message,
+        "objective": result.objective,
+        "objective_name": result.objective_name,
+        "objective_unit": facts.unit(result),
+        "iterations": result.iterations,
+        "method": result.method,
+        "seconds": result.seconds,
+        "losses": result.losses if solved else None,
+        "voltage_range": _range(bus.vm[live]) if solved else None,
+        "price_range": _range(bus.lam_p[live]) if facts.has_prices(result) else None,
+        "penalty": float(result.penalty),
+        "rounding_cost": result.rounding_cost,
+        "binding": limit_records(result.binding) if solved else [],
+        "violations": limit_records(result.violations) if solved else [],
+        "diagnosis": diagnosis
+        and {
+            "summary": diagnosis.summary,
+            "proven": diagnosis.proven,
+            "violations": limit_records(diagnosis.violations),
+        },
+        "security": security and {name: value for name, value in vars(security).items() if name != "states"},
+    }
+
+
+def _range(values: np.ndarray) -> list[float]:
+    return [float(values.min()), float(values.max())]
+
+
+def limit_records(limits: list[Limit]) -> list[dict[str, Any]]:
+    return [vars(limit) | {"amount": limit.amount} for limit in limits]

@@ -1,0 +1,1 @@
+"""pandapower nets as networks, and solutions back into them."""

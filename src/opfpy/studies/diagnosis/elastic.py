@@ -1,0 +1,192 @@
+"""Solves an OPF, or says why it has no solution.
+
+When the fast method stalls, the same problem is solved with elastic limits under an ℓ1 penalty. Its optimum
+either violates a few limits, which are the diagnosis, or none, and then the solve goes on from there.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from functools import partial
+from itertools import islice
+
+import numpy as np
+
+from opfcore.arrays import Floats
+from opfcore.pairs.bounds import Bounds
+from opfpy.engine import Engine, make_result
+from opfpy.network.model import Network
+from opfpy.network.quantities import BASE, QUANTITIES, Limit, per_unit_size
+from opfpy.network.table import Table
+from opfpy.network.topology import Contingency, find_topology
+from opfpy.problems import starts
+from opfpy.problems.options import ProblemOptions
+from opfpy.problems.program import Program
+from opfpy.results.result import Diagnosis, Result
+from opfpy.solvers.monitor import Outcome
+from opfpy.solvers.newton import Point
+from opfpy.studies.diagnosis.plain_causes import held_beyond_limits, plain_cause, stranded_buses
+from opfpy.studies.diagnosis.relaxation import is_setpoint, relax
+
+# For each p.u. or radian of violation. Load goes last, because a limit in the way says more.
+_PRICES = dict.fromkeys(("flow", "reactive", "active", "dcline", "interface", "reserve"), 1.0)
+_PRICES |= {"voltage": 10.0, "angle": 10.0, "constraint": 10.0, "load": 30.0}
+_PRICES["losses"] = 1e-3  # see objectives.add_series_losses
+_ALREADY_SOFT = 0.01  # times the price, for limits that the user lets give way
+_NOISE = 100  # times tol: a smaller penalty may be the elastic solve's own error
+_NEARLY_FEASIBLE = 1e-4  # an attempt that came this close stalled for another reason
+_ROOM = 1e-3  # p.u. kept from each limit when new set-points are looked for
+_INDICATORS = 20
+_INDICATOR_COLUMNS = ("element", "index", "limit", "contingency", "indicator")
+_LOCAL = (
+    "No feasible point was found. The least violation found is below; "
+    "this finding is local, not a proof that none exists."
+)
+
+
+def solve_or_diagnose(
+    engine: Engine,
+    net: Network,
+    options: ProblemOptions,
+    start: str | Result,
+    contingencies: Sequence[Contingency] = (),
+) -> Result:
+    """With contingencies, the base state alone must be known to be feasible."""
+    topology = find_topology(net, contingencies, dclines="dcline" not in options.ignore)
+    program = engine.program(net, topology, options)
+    if cause := plain_cause(program, options):
+        return _Elastic(engine, program, options).verdict(cause, None)
+
+    attempts = engine.attempts(program, start, engine.settings.method)
+    first = 1 if start == "auto" else 2  # after the user's start, ours gets a turn
+    outcome, attempts = engine.optimise(program, attempts[:first]), attempts[first:]
+    if outcome.is_final or not attempts:
+        return _result(engine, program, outcome, options)
+
+    violations = [row.violation for row in engine.monitor.history[engine.monitor.first :]]
+    if min(violations, default=1) > _NEARLY_FEASIBLE:
+        elastic, stalled = _Elastic(engine, program, options), outcome.point
+        if elastic.outcome.status == "optimal":
+            if not elastic.is_clear:
+                resume = attempts[0]._replace(start=partial(starts.present, program, elastic.result.network))
+                outcome = engine.optimise(program, [resume])
+            if elastic.violations and not outcome.is_final:
+                return elastic.verdict(None, stalled)
+        elif elastic.outcome.is_final:
+            outcome = replace(elastic.outcome, point=stalled)
+    if not outcome.is_final:
+        outcome = engine.optimise(program, attempts)
+    return _result(engine, program, outcome, options)
+
+
+def _result(engine: Engine, program: Program, outcome: Outcome, options: ProblemOptions) -> Result:
+    result = make_result(program, outcome, engine.monitor, options.objective)
+    if len(dead := program.net.bus.id[program.topology.dead]):
+        result.message += f"; {len(dead)} buses, such as bus {dead[0]}, have no source and are left out"
+    return result
+
+
+class _Elastic:
+    """The least violation of a program's limits."""
+
+    def __init__(self, engine: Engine, original: Program, options: ProblemOptions, room: float = 0.0) -> None:
+        engine.monitor.say("looking for the least violation, with elastic limits")
+        self.engine, self.original, self.options = engine, original, options
+        net, tol = original.net, engine.settings.tol
+        prices = _PRICES | {family: _ALREADY_SOFT * _PRICES[family] for family in options.soft}
+        program = engine.program(net, original.topology, options, prices)
+        limits = program.lower, program.upper
+        if room:
+            program.lower, program.upper = _narrowed(program, room)
+        self.outcome = engine.optimise(program, engine.attempts(program, "auto", method=None))
+        program.lower, program.upper = limits
+        self.result = _result(engine, program, self.outcome, options)
+        self.violations, self.served = _dropped_load(program, self.outcome, options, tol)
+        self.violations += held_beyond_limits(net, original.topology, options)
+        if self.outcome.status == "optimal":
+            self.violations += [each for each in self.result.violations if _family(each) not in options.soft]
+        sizes = [each.amount / per_unit_size(each.quantity, net.base_mva) for each in self.violations]
+        cost = sum(size * prices[_family(each)] for size, each in zip(sizes, self.violations, strict=True))
+        # The objective also holds a little of the losses, which could have bought a small violation.
+        self.is_clear = cost > max(self.result.objective - max(cost, self.result.penalty), _NOISE * tol)
+
+    def verdict(self, cause: str | None, stalled: Point | None) -> Result:
+        # The least move of a set-point leaves one feasible point, so look for a move that leaves some room.
+        if any(is_setpoint(limit, self.options) for limit in self.violations):
+            roomy = _Elastic(self.engine, self.original, self.options, _ROOM)
+            if roomy.outcome.status == "optimal" and roomy.violations:
+                return roomy._infeasible(cause, stalled)
+        return self._infeasible(cause, stalled)
+
+    def _infeasible(self, cause: str | None, stalled: Point | None) -> Result:
+        relaxed = relax(self.original.net, self.options, self.violations, self.served)
+        indicators = _indicators(self.original, stalled)
+        if cause and self.outcome.status != "optimal":
+            cause += f" The search for the least violation did not finish: {self.outcome.message}."
+        diagnosis = Diagnosis(cause or _LOCAL, self.violations, relaxed, bool(cause), indicators)
+        message = cause or f"no feasible point was found (a local finding, not a proof); {self.violations[0]}"
+        return replace(
+            self.result, status="infeasible", message=message, diagnosis=diagnosis,
+            objective=np.nan, penalty=0.0, _memory=None,
+        )  # fmt: skip
+
+
+def _narrowed(program: Program, room: float) -> tuple[Floats, Floats]:
+    """The lower and the upper limits, with those that can give way drawn in."""
+    step = np.zeros(len(program.lower))
+    for group in program.groups.values():
+        if group.excess:
+            step[program.unknowns(group)] = room
+    step = np.minimum(step, (program.upper - program.lower) / 4)
+    return program.lower + step, program.upper - step
+
+
+def _family(limit: Limit) -> str:
+    return QUANTITIES[limit.quantity].family
+
+
+def _dropped_load(
+    program: Program, outcome: Outcome, options: ProblemOptions, tol: float
+) -> tuple[list[Limit], np.ndarray]:
+    """The load that cannot be served, largest first, and the share left at each bus in every state."""
+    net, group = program.net, program.groups["dropped"]
+    stranded = stranded_buses(net, program.topology, options)
+    rows = np.append(stranded, group.elements.row)
+    states = np.append(np.full(len(stranded), BASE), group.elements.contingency)
+    dropped = outcome.point.x[group.index] if outcome.status == "optimal" else np.zeros(len(group.index))
+    shares, size = np.append(np.ones(len(stranded)), dropped), np.hypot(net.bus.pd, net.bus.qd)[rows]
+    limits, served = [], np.ones(len(net.bus))
+    for k in np.flatnonzero((shares * size > tol * net.base_mva) | (shares == 1)):
+        row, state = rows[k], None if states[k] == BASE else int(states[k])
+        unit, load = ("MW", net.bus.pd[row]) if net.bus.pd[row] else ("MVAr", net.bus.qd[row])
+        value = float(abs(shares[k] * load))
+        limits.append(
+            Limit("bus", int(net.bus.id[row]), "load", "pd", "upper", 0.0, value, unit, contingency=state)
+        )
+        served[row] = min(served[row], 1 - shares[k])
+    return sorted(limits, key=lambda limit: -limit.amount), served
+
+
+def _indicators(program: Program, point: Point | None) -> Table:
+    """Simoni (3.29): log10(s / z) falls far lower for a limit that cannot be met than for one that binds."""
+    rows = [] if point is None else list(islice(_by_indicator(program, point), _INDICATORS))
+    return Table({name: [row[k] for row in rows] for k, name in enumerate(_INDICATOR_COLUMNS)})
+
+
+def _by_indicator(program: Program, point: Point) -> Iterator[tuple[str, int, str, int, float]]:
+    """The limits of named quantities, lowest indicator first."""
+    bounds = Bounds.between(program.lower, program.upper, program.sparsity.n)
+    groups = [(QUANTITIES[name], group) for name, group in program.groups.items() if name in QUANTITIES]
+    owner, rows, states = np.full((3, bounds.size), -1)
+    for number, (_, group) in enumerate(groups):
+        unknowns = program.unknowns(group)
+        owner[unknowns], (rows[unknowns], states[unknowns]) = number, group.elements
+    with np.errstate(all="ignore"):
+        indicator = np.nan_to_num(np.log10(point.s / point.z))
+    for pair in np.argsort(indicator):
+        if owner[unknown := bounds.unknown[pair]] >= 0:
+            quantity, row = groups[owner[unknown]][0], rows[unknown]
+            index = program.net.bus.id[row] if quantity.element == "bus" else row
+            limit = quantity.limits[int(bounds.sign[pair] < 0)]
+            yield quantity.element, int(index), limit, int(states[unknown]), indicator[pair]
