@@ -1,32 +1,93 @@
-"""A fast AC optimal power flow solver that says why a case has no solution."""
+"""A fast AC optimal power flow solver that says why a case has no solution.
 
-from opfpy import compat, methods
-from opfpy.api import Model, solve
-from opfpy.batch.many import solve_many
-from opfpy.batch.profiles import read_profiles
-from opfpy.batch.scenario import Scenario
-from opfpy.errors import CaseError
-from opfpy.minimization.api import NLP, NLPResult, check_derivatives, minimize
-from opfpy.network.model import Network
-from opfpy.powerflow.flow import power_flow
-from opfpy.powerflow.screening import screen
-from opfpy.problems.terms import Constraint, CostTerm
-from opfpy.results.result import Result
-from opfpy.results.storage import load_result
-from opfpy.sources.loading import load
+Start with `help(opfpy.solve)`.
+
+>>> opfpy.solve("ieee118").status
+'optimal'
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
 
 __version__ = "0.1.0"
+
+# Each public name is imported when it is first used. If this file imported them, two threads that import two
+# of our modules at once would each wait for the other, and one would find a module half made.
+_HOMES = {
+    "api": ("Model", "SolveOptions", "solve", "solve_many"),
+    "batch.profiles": ("read_profiles",),
+    "batch.scenario": ("Scenario",),
+    "errors": ("CaseError",),
+    "minimization.api": ("check_derivatives", "minimize"),
+    "minimization.statement": ("NLP", "Mismatch", "Multipliers", "NLPResult"),
+    "network.model": ("Network",),
+    "network.quantities": ("Limit",),
+    "network.table": ("Table",),
+    "powerflow.flow": ("power_flow",),
+    "powerflow.outages": ("ScreenedOutage",),
+    "powerflow.screening": ("Screening", "screen"),
+    "problems.terms": ("Constraint", "CostTerm"),
+    "results.data": ("Diagnosis", "Security"),
+    "results.result": ("Result", "load_result"),
+    "solvers.monitor": ("Iteration",),
+    "sources.loading": ("load",),
+}
+_MODULES = ("compat", "methods")
+
+if TYPE_CHECKING:
+    from opfpy import compat, methods
+    from opfpy.api import Model, SolveOptions, solve, solve_many
+    from opfpy.batch.profiles import read_profiles
+    from opfpy.batch.scenario import Scenario
+    from opfpy.errors import CaseError
+    from opfpy.minimization.api import check_derivatives, minimize
+    from opfpy.minimization.statement import NLP, Mismatch, Multipliers, NLPResult
+    from opfpy.network.model import Network
+    from opfpy.network.quantities import Limit
+    from opfpy.network.table import Table
+    from opfpy.powerflow.flow import power_flow
+    from opfpy.powerflow.outages import ScreenedOutage
+    from opfpy.powerflow.screening import Screening, screen
+    from opfpy.problems.terms import Constraint, CostTerm
+    from opfpy.results.data import Diagnosis, Security
+    from opfpy.results.result import Result, load_result
+    from opfpy.solvers.monitor import Iteration
+    from opfpy.sources.loading import load
+else:
+
+    def __getattr__(name: str) -> object:
+        if name in _MODULES:
+            return import_module(f"opfpy.{name}")
+        for home, names in _HOMES.items():
+            if name in names:
+                globals()[name] = getattr(import_module(f"opfpy.{home}"), name)
+                return globals()[name]
+        raise AttributeError(f"module 'opfpy' has no attribute {name!r}")
+
+    def __dir__() -> list[str]:
+        return [*__all__, "__version__"]
+
 
 __all__ = [
     "NLP",
     "CaseError",
     "Constraint",
     "CostTerm",
+    "Diagnosis",
+    "Iteration",
+    "Limit",
+    "Mismatch",
     "Model",
+    "Multipliers",
     "NLPResult",
     "Network",
     "Result",
     "Scenario",
+    "ScreenedOutage",
+    "Screening",
+    "Security",
+    "SolveOptions",
+    "Table",
     "check_derivatives",
     "compat",
     "load",

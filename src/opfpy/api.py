@@ -1,52 +1,158 @@
-"""The entry points: one solve, or many of one network."""
+"""The entry points: one solve, many of one network, and a batch."""
 
 from __future__ import annotations
 
-import time
-from functools import partial
-from typing import Any
+import os
+from collections.abc import Callable, Iterable
+from contextlib import closing
+from typing import Any, Unpack
 
-from opfpy.engine import Engine, OPFSettings, Workspace
-from opfpy.problems.opf import apply_options
+from opfpy.engine import OPFKeywords, OPFSettings, Workspace
+from opfpy.network.model import Network
+from opfpy.options import checks
+from opfpy.options.declaration import shows_options, split_options
+from opfpy.problems.keywords import ProblemKeywords
 from opfpy.problems.options import ProblemOptions
 from opfpy.results.result import Result
-from opfpy.solvers.settings import split_options
-from opfpy.sources.loading import as_network, load
-from opfpy.studies.diagnosis.elastic import solve_or_diagnose
-from opfpy.studies.discrete import solve_discrete
-from opfpy.studies.security.copies import solve_secure
+from opfpy.sources.loading import load
+from opfpy.studies.choice import solve_in
 
 
-def solve(source: Any, **options: Any) -> Result:
-    """The AC optimal power flow of whatever `load` takes. The source is never changed.
+class SolveOptions(ProblemKeywords, OPFKeywords, total=False):
+    """The options of `solve`, as a type for a dict of them.
 
-    Not converging is a status of the result; bad input or a bad option raises `CaseError`.
+    Examples
+    --------
+    >>> options: opfpy.SolveOptions = {"objective": "losses", "redispatch": True}
+    >>> opfpy.solve("ieee14", **options).status
+    'optimal'
+    """
+
+
+@shows_options(SolveOptions)
+def solve(source: Any, **options: Unpack[SolveOptions]) -> Result:
+    """Solve an optimal power flow.
+
+    Buses go by their number, generators and branches by their row, counted from 0.
+
+    Parameters
+    ----------
+    source : path, case name, Network, PYPOWER dict or pandapower net
+        Whatever `load` takes. It is never changed.
+    {options}
+
+    Returns
+    -------
+    Result
+        Not converging is its `status`, never an exception. An infeasible case has a `diagnosis`.
+
+    Raises
+    ------
+    CaseError
+        For a bad case or option. The message names the cause.
+
+    Examples
+    --------
+    >>> result = opfpy.solve("ieee14")
+    >>> result.status, round(result.objective, 1)
+    ('optimal', 2178.1)
+    >>> round(opfpy.solve("ieee30", objective="losses", redispatch=True, taps=(0.9, 1.1)).objective, 1)
+    14.7
     """
     return solve_in(Workspace(), source, options)
 
 
 class Model:
-    """A network and options to solve again and again, keeping the ordering and the workspaces.
+    """A network and options to solve again and again, with less set-up than `solve` needs.
 
-    Change `network` in place between solves. Use a model from one thread at a time.
+    Use a model from one thread at a time.
+
+    Attributes
+    ----------
+    network : Network
+        The model's own copy. Change it in place between solves.
+
+    Examples
+    --------
+    >>> model = opfpy.Model("ieee118")
+    >>> first = model.solve()
+    >>> model.network.bus.pd *= 1.01
+    >>> second = model.solve(start=first)
+    >>> second.success and second.iterations < first.iterations
+    True
     """
 
-    def __init__(self, source: Any, **options: Any) -> None:
+    @shows_options(SolveOptions)
+    def __init__(self, source: Any, **options: Unpack[SolveOptions]) -> None:
+        """Copy the network, and keep the options for every solve.
+
+        Parameters
+        ----------
+        source : path, case name, Network, PYPOWER dict or pandapower net
+            Whatever `load` takes. It is never changed.
+        {options}
+        """
         split_options(options, ProblemOptions, OPFSettings)
-        self.network = load(source)
+        self.network: Network = load(source)
         self._options, self._workspace = options, Workspace()
 
-    def solve(self, **options: Any) -> Result:
-        """Solve `network` as it is now. Options given here hold for this solve only."""
+    @shows_options(SolveOptions)
+    def solve(self, **options: Unpack[SolveOptions]) -> Result:
+        """Solve `network` as it is now. Options given here replace the model's, for this solve only.
+
+        Parameters
+        ----------
+        {options}
+
+        Returns
+        -------
+        Result
+        """
         return solve_in(self._workspace, self.network, self._options | options)
 
 
-def solve_in(workspace: Workspace, source: Any, given: dict[str, Any]) -> Result:
-    options, settings = split_options(given, ProblemOptions, OPFSettings)
-    net = apply_options(as_network(source), options)
-    engine = Engine(settings, workspace)
-    study = solve_or_diagnose if options.contingencies is None else solve_secure
-    result = solve_discrete(partial(study, engine, net), net, options, settings.start)
-    result.history = engine.monitor.table()
-    result.iterations, result.seconds = len(result.history), time.perf_counter() - engine.monitor.began
-    return result
+@shows_options(SolveOptions)
+def solve_many(
+    sources: Iterable[Any],
+    executor: Any = None,
+    *,
+    checkpoint: str | os.PathLike[str] | None = None,
+    progress: Callable[[int, int], Any] | None = None,
+    **options: Unpack[SolveOptions],
+) -> list[Result]:
+    """Solve many cases or scenarios with the same options.
+
+    Parameters
+    ----------
+    sources : iterable
+        Each a `Scenario`, or whatever `load` takes.
+    executor : concurrent.futures.Executor or Dask client, optional
+        Where they run. By default `threads` scenarios run at a time in this process.
+    checkpoint : path, optional
+        A folder in which results are saved as they finish. The same call resumes from there.
+    progress : callable, optional
+        Is given the numbers of finished and of all scenarios.
+    {options}
+
+    Returns
+    -------
+    list of Result
+        In the order of `sources`. A source that raises an error gives a failed result.
+
+    Examples
+    --------
+    >>> hours = [opfpy.Scenario("ieee14", scale=scale) for scale in (0.8, 1.0)]
+    >>> [round(result.objective) for result in opfpy.solve_many(hours)]
+    [1720, 2178]
+    """
+    from opfpy.batch.run import as_they_finish  # executors take long to import
+
+    listed = checks.sequence("sources", sources, "a list of cases or scenarios")
+    checks.function("progress", progress, "two arguments")
+    results: dict[int, Result] = {}
+    with closing(as_they_finish(listed, executor, checkpoint, dict(options))) as finished:
+        for position, result in finished:
+            results[position] = result
+            if progress:
+                progress(len(results), len(listed))
+    return [results[position] for position in range(len(listed))]

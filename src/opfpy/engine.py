@@ -4,9 +4,8 @@ from __future__ import annotations
 
 import time
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import Annotated
 
 import numpy as np
 
@@ -18,6 +17,7 @@ from opfpy.network.model import Network
 from opfpy.network.topology import Topology
 from opfpy.nlp import Start
 from opfpy.options import checks
+from opfpy.options.declaration import Option
 from opfpy.powerflow.flow import power_flow
 from opfpy.problems import starts
 from opfpy.problems.opf import build_opf
@@ -30,22 +30,40 @@ from opfpy.solvers import auto
 from opfpy.solvers.method import Method
 from opfpy.solvers.monitor import Monitor, Outcome
 from opfpy.solvers.newton import NewtonSystem
-from opfpy.solvers.settings import Settings
+from opfpy.solvers.settings import Settings, SolverKeywords
 
 COORDINATES = ("polar", "rectangular")
 STARTS = ("auto", "flat", "midpoint", "case", "power-flow", "random")
 _SECURE_PATIENCE = 3
 
 
-@dataclass
-class OPFSettings(Settings):
-    coordinates: str = "polar"
-    block_size: int = 4
-    start: Any = "auto"
-    seed: int | None = None
+class OPFKeywords(SolverKeywords, total=False):
+    coordinates: Annotated[str, Option("polar", 'Of the voltages: "polar" or "rectangular".')]
+    block_size: Annotated[
+        int, Option(4, "5 keeps each bus's voltage multiplier in its block; rectangular coordinates only.")
+    ]
+    start: Annotated[
+        str | Result,
+        Option(
+            "auto",
+            'The first point: "auto", "flat", "midpoint", "case", "power-flow", "random", or an earlier '
+            "result "
+            "of the same grid as a warm start.",
+        ),
+    ]
+    seed: Annotated[int | None, Option(None, 'Makes start="random" repeatable.')]
 
-    def __post_init__(self) -> None:
-        super().__post_init__()
+
+class OPFSettings(Settings):
+    keywords = OPFKeywords
+
+    coordinates: str
+    block_size: int
+    start: str | Result
+    seed: int | None
+
+    def _check(self) -> None:
+        super()._check()
         checks.choice("coordinates", self.coordinates, COORDINATES)
         if checks.choice("block_size", self.block_size, (4, 5)) == 5 and self.coordinates != "rectangular":
             raise CaseError(
@@ -149,6 +167,7 @@ def make_result(program: Program, outcome: Outcome, monitor: Monitor, objective_
         network=solution.network(),
         tol=monitor.tol,
         penalty=solution.penalty(),
+        _stop=outcome.stop,
         _readings=solution.readings,
         _states={state: solution.network(state) for state in solution.binding_states()},
         _memory=remember(solution) if np.isfinite(solution.multipliers.sum() + solution.objective) else None,

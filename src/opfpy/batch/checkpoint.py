@@ -23,10 +23,9 @@ from opfpy.errors import CaseError
 from opfpy.formats.files import read_bytes, write_atomic
 from opfpy.formats.names import find_case
 from opfpy.network.model import Network
+from opfpy.options.declaration import split_options
 from opfpy.problems.options import ProblemOptions
-from opfpy.results.result import Result
-from opfpy.results.storage import load_result
-from opfpy.solvers.settings import split_options
+from opfpy.results.result import Result, load_result
 from opfpy.sources.loading import as_network
 
 _FORMAT, _VERSION, _RECORD = "opfpy-checkpoint", 1, "batch.json"

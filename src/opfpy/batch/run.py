@@ -16,10 +16,11 @@ from opfpy.batch.workers import Workers, failed_result, workers_of
 from opfpy.engine import OPFSettings
 from opfpy.network.model import Network
 from opfpy.options import checks
+from opfpy.options.declaration import split_options
 from opfpy.powerflow.contingencies import read_contingencies
 from opfpy.problems.options import ProblemOptions
 from opfpy.results.result import Result
-from opfpy.solvers.settings import split_options, usable_cores
+from opfpy.solvers.settings import usable_cores
 from opfpy.sources.loading import as_network
 
 

@@ -17,7 +17,6 @@ from typing import Any
 
 import numpy as np
 
-from opfpy.api import solve_in
 from opfpy.batch.scenario import Scenario, with_loads
 from opfpy.engine import Workspace
 from opfpy.errors import CaseError
@@ -25,7 +24,8 @@ from opfpy.network.model import LAYOUTS, Network
 from opfpy.network.table import Table
 from opfpy.options import checks
 from opfpy.results.result import Result
-from opfpy.solvers.settings import Settings
+from opfpy.solvers.settings import DEFAULTS, Settings
+from opfpy.studies.choice import solve_in
 
 _QUEUED = 4  # tasks for each worker, so that none waits and few inputs are in memory
 _UNKNOWN_WORKERS = 256
@@ -134,7 +134,7 @@ def failed_result(name: str, error: BaseException, options: dict[str, Any]) -> R
         )
         for table, each in LAYOUTS.items()
     }
-    settings = Settings(tol=options.get("tol", Settings.tol))
+    settings = Settings(tol=options.get("tol", DEFAULTS["tol"]))
     return Result(
         status="failed",
         message=str(error) if isinstance(error, CaseError) else f"{type(error).__name__}: {error}",

@@ -11,7 +11,7 @@ from opfpy.cli.options_file import read_options
 from opfpy.engine import COORDINATES, STARTS
 from opfpy.errors import CaseError
 from opfpy.problems.options import CONTROLS, IGNORABLE, OBJECTIVES, RATINGS, SOFT_FAMILIES
-from opfpy.results.storage import load_result
+from opfpy.results.result import load_result
 from opfpy.solvers.auto import METHODS
 from opfpy.solvers.settings import KERNELS, LINEAR_SOLVERS
 

@@ -8,7 +8,7 @@ from typing import Any
 from opfcore.linear.block_ldl import instruction_sets
 from opfpy.api import solve
 from opfpy.cli import flags, output
-from opfpy.solvers.settings import Settings
+from opfpy.solvers.settings import DEFAULTS
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -26,8 +26,8 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _solver(options: dict[str, Any]) -> str:
-    kernels = options.get("kernels", Settings.kernels)
-    if options.get("linear_solver", Settings.linear_solver) == "ldl":
+    kernels = options.get("kernels", DEFAULTS["kernels"])
+    if options.get("linear_solver", DEFAULTS["linear_solver"]) == "ldl":
         return f"{kernels} kernels, SuiteSparse LDL"
     if kernels == "numpy":
         return "numpy kernels, SciPy's SuperLU"

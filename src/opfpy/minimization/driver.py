@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 import time
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from opfpy.errors import CaseError
 from opfpy.minimization.functions import Functions
-from opfpy.minimization.program import PatternGrew, Program
-from opfpy.minimization.statement import Multipliers, NLPResult
+from opfpy.minimization.program import PatternGrew, UserProblem
+from opfpy.minimization.statement import MinimizeOptions, Multipliers, NLPResult
 from opfpy.nlp import Start
 from opfpy.options import checks
 from opfpy.solvers import auto
@@ -23,12 +23,13 @@ _RESCALE_ABOVE = 30.0
 _WARM_BELOW = 1e4  # beyond this, the multipliers found are no guide either
 
 
-@dataclass
 class NLPSettings(Settings):
-    start: NLPResult | None = None
+    keywords = MinimizeOptions
 
-    def __post_init__(self) -> None:
-        super().__post_init__()
+    start: NLPResult | None
+
+    def _check(self) -> None:
+        super()._check()
         if not isinstance(self.start, NLPResult | None):
             raise checks.bad("start", self.start, "an earlier result of minimize")
 
@@ -36,7 +37,7 @@ class NLPSettings(Settings):
 def solve(functions: Functions, settings: NLPSettings) -> NLPResult:
     monitor, start = settings.new_monitor(), _first_start(functions, settings.start)
     functions.require_finite(start.x, "the starting point")
-    program = Program(functions, start.x)
+    program = UserProblem(functions, start.x)
     while True:
         try:
             outcome = _attempt(program, start, settings, monitor)
@@ -66,7 +67,7 @@ def _first_start(functions: Functions, earlier: NLPResult | None) -> Start:
     return Start(functions.point("start.x", earlier.x), np.concatenate(earlier.multipliers), earlier.success)
 
 
-def _attempt(program: Program, start: Start, settings: Settings, monitor: Monitor) -> Outcome:
+def _attempt(program: UserProblem, start: Start, settings: Settings, monitor: Monitor) -> Outcome:
     program.analyse()
     system = NewtonSystem(program, settings.new_kkt(program.sparsity))
     scaled = replace(start, multipliers=start.multipliers * program.objective_scale)
@@ -75,7 +76,7 @@ def _attempt(program: Program, start: Start, settings: Settings, monitor: Monito
     return auto.run(system, attempts, monitor)
 
 
-def _result(program: Program, outcome: Outcome, monitor: Monitor) -> NLPResult:
+def _result(program: UserProblem, outcome: Outcome, monitor: Monitor) -> NLPResult:
     """The result at the outcome's point, which is called optimal only if it passes a fresh check."""
     functions, status, message = program.functions, outcome.status, outcome.message
     if status == "failed" and functions.not_finite:

@@ -49,7 +49,7 @@ class _Pattern:
         return matrix.row.astype(np.int64) * self._shape[1] + matrix.col
 
 
-class Program:
+class UserProblem:
     """An `nlp.Problem`, once `analyse` has run."""
 
     is_quadratic = False

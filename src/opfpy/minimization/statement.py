@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,6 +13,8 @@ from opfcore.arrays import Floats
 from opfpy.errors import CaseError
 from opfpy.network.table import Table
 from opfpy.options import checks
+from opfpy.options.declaration import Option
+from opfpy.solvers.settings import SolverKeywords
 
 _PAIRS = (
     ("objective", "gradient"),
@@ -76,6 +78,12 @@ class NLPResult:
     @property
     def success(self) -> bool:
         return self.status == "optimal"
+
+
+class MinimizeOptions(SolverKeywords, total=False):
+    start: Annotated[
+        NLPResult | None, Option(None, "An earlier result for a problem of the same sizes, as a warm start.")
+    ]
 
 
 class Mismatch(NamedTuple):

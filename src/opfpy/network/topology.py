@@ -24,6 +24,10 @@ Outage = tuple[str, int]  # ("branch", row), ("gen", row) or ("shunt", bus numbe
 Contingency = tuple[Outage, ...]  # lost together
 
 
+def describe(outages: Contingency) -> str:
+    return " and ".join(f"{'shunt at bus' if kind == 'shunt' else kind} {index}" for kind, index in outages)
+
+
 class Elements(NamedTuple):
     """Elements of one table, each in one state."""
 

@@ -58,10 +58,6 @@ def read_contingencies(spec: Any) -> str | np.ndarray | list[Contingency]:
     return [_contingency(item) for item in ([items] if _is_outage(items) else items)]
 
 
-def describe(outages: Contingency) -> str:
-    return " and ".join(f"{'shunt at bus' if kind == 'shunt' else kind} {index}" for kind, index in outages)
-
-
 def _is_outage(item: Sequence[Any]) -> bool:
     return len(item) == 2 and isinstance(item[0], str) and not isinstance(item[1], str | Sequence)
 

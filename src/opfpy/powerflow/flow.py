@@ -28,7 +28,7 @@ from opfpy.problems.solution import Solution
 from opfpy.results.result import Result
 from opfpy.solvers.monitor import Iteration, Monitor
 from opfpy.solvers.roots import RootFinder
-from opfpy.solvers.settings import Settings
+from opfpy.solvers.settings import DEFAULTS, Settings
 from opfpy.sources.loading import as_network
 
 FLOW_STARTS = ("auto", "case", "flat")
@@ -221,6 +221,6 @@ def _result(
         history=monitor.table(),
         network=solution.network(),
         seconds=time.perf_counter() - monitor.began,
-        tol=max(monitor.tol, Settings.tol),  # so that an optimum's power flow shows no violation
+        tol=max(monitor.tol, DEFAULTS["tol"]),  # so that an optimum's power flow shows no violation
         _readings=solution.readings,
     )

@@ -14,8 +14,7 @@ from opfcore.arrays import Floats
 from opfcore.equations.grid import NONE
 from opfpy.network.model import Network, bus_rows
 from opfpy.network.quantities import QUANTITIES, Limit, per_unit_size
-from opfpy.network.topology import Contingency
-from opfpy.powerflow.contingencies import describe
+from opfpy.network.topology import Contingency, describe
 from opfpy.powerflow.flow import PowerFlow
 from opfpy.powerflow.programs import limit_program, write_point
 from opfpy.powerflow.schedule import Schedule, share

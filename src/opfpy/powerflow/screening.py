@@ -133,7 +133,7 @@ def _prepare(
     if not converged:
         voltages = first.program.present.copy()
     schedule.hold_setpoints(voltages)
-    base = OutageStudy(first, voltages, replace(options, contingency_rating="A"), switchable, tol).run(
+    base = OutageStudy(first, voltages, options.replace(contingency_rating="A"), switchable, tol).run(
         None, ()
     )
     if len(unserved_buses(net, topology)) and base.severity < math.inf:

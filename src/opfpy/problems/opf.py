@@ -83,7 +83,8 @@ def build_opf(
         custom.add_cost_terms(parts, options.costs)
     for excess, price in parts.penalised:
         parts.add_linear_cost(excess, np.sign(parts.objective_scale) * price)
-    named = {name for each in (*options.constraints, *options.costs) for name, _ in each.terms}
+    sums = [each.terms for each in options.constraints] + [each.terms for each in options.costs]
+    named = {name for terms in sums for name, _ in terms}
     buses.add_references(parts, angles_matter="va" in named)
     return Program(parts, kernels, block_size)
 

@@ -1,9 +1,8 @@
-"""The options that say which problem to solve. docs/problems.md gives their meaning."""
+"""The options of keywords.py, checked, and what they come to for each element of a network."""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -12,6 +11,8 @@ from opfcore.arrays import Floats
 from opfpy.errors import CaseError
 from opfpy.network.model import FLOW_LIMIT_FIELD, Network, bus_rows
 from opfpy.options import checks
+from opfpy.options.declaration import Checked
+from opfpy.problems.keywords import ProblemKeywords
 from opfpy.problems.terms import Constraint, CostTerm
 
 OBJECTIVES = ("cost", "losses", "reactive_losses", "loadability", "shedding")
@@ -24,36 +25,37 @@ CONTROLS = {"pg": "gen", "qg": "gen", "vg": "gen", "tap": "branch", "shift": "br
 FREED_BY = {"tap": "taps", "shift": "shifters", "bs": "shunts"}
 
 
-@dataclass
-class ProblemOptions:
-    objective: str = "cost"
-    area: int | None = None
-    buses: Any = None
-    uniform: bool = False
-    weights: Any = None
-    redispatch: bool | None = None
-    shed_price: float | None = None
-    load_scale: float = 1.0
-    voltage: Any = None
-    flow_limit: str | None = "case"
-    taps: Any = None
-    shifters: Any = None
-    shunts: Any = False
-    tap_step: float | None = None
-    shunt_steps: int | None = None
-    hold_voltage: bool = False
-    max_move: Any = field(default_factory=dict)
-    ignore: Any = ()
-    constraints: Any = ()
-    costs: Any = ()
-    soft: Any = field(default_factory=dict)
-    contingencies: Any = None
-    corrective: Any = 0.0
-    ramp_minutes: float | None = None
-    contingency_rating: str = "A"
-    screening: bool | None = None
+class ProblemOptions(Checked):
+    keywords = ProblemKeywords
 
-    def __post_init__(self) -> None:
+    objective: str
+    area: int | None
+    buses: list[int] | None
+    uniform: bool
+    weights: Any
+    redispatch: bool
+    shed_price: float | None
+    load_scale: float
+    voltage: tuple[float, float] | None
+    flow_limit: str | None
+    taps: Any
+    shifters: Any
+    shunts: Any
+    tap_step: float | None
+    shunt_steps: int | None
+    hold_voltage: bool
+    max_move: dict[str, Any]
+    ignore: list[str]
+    constraints: tuple[Constraint, ...]
+    costs: tuple[CostTerm, ...]
+    soft: dict[str, float]
+    contingencies: Any
+    corrective: float | dict[int, float]
+    ramp_minutes: float | None
+    contingency_rating: str
+    screening: bool | None
+
+    def _check(self) -> None:
         self._check_objective()
         self._check_controls()
         self.load_scale = checks.number("load_scale", self.load_scale, least=0)
@@ -189,7 +191,8 @@ class ProblemOptions:
         reach = _per_row(net, table, self.max_move[name], np.inf, f"max_move[{name!r}]")
         low, high = np.maximum(lower, present - reach), np.minimum(upper, present + reach)
         running = net.gen.status > 0 if table == "gen" else True
-        for row in np.flatnonzero((low > high + 1e-9) & running)[:1]:
+        if (stuck := (low > high + 1e-9) & running).any():
+            row = stuck.argmax()
             raise CaseError(
                 f"{table} {net.bus.id[row] if table == 'bus' else row}: {name} is {present[row]:g} and may "
                 f"move by {reach[row]:g}, which does not reach its limits {lower[row]:g} to {upper[row]:g}. "
@@ -203,9 +206,9 @@ def table_rows(net: Network, table: str, indices: Iterable[int], option: str) ->
     given, size = list(indices), len(getattr(net, table))
     wanted = np.array([index if abs(index) < 2**62 else 2**62 for index in given], dtype=np.int64)
     rows = bus_rows(net, wanted) if table == "bus" else wanted
-    for position in np.flatnonzero((rows < 0) | (rows >= size))[:1]:
+    if (unknown := (rows < 0) | (rows >= size)).any():
         known = "use the numbers in the bus table" if table == "bus" else f"its rows are 0 to {size - 1}"
-        raise CaseError(f"{option}: {net.name} has no {table} {given[position]}; {known}")
+        raise CaseError(f"{option}: {net.name} has no {table} {given[unknown.argmax()]}; {known}")
     return rows
 
 

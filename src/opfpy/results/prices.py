@@ -22,14 +22,12 @@ from opfpy.network.model import Network
 from opfpy.network.table import Table
 from opfpy.network.topology import Topology, find_topology
 from opfpy.problems.buses import make_grid, voltage_variables
-from opfpy.results.result import Result
 
 
-def split_prices(result: Result) -> Table:
+def split_prices(net: Network, is_solved: bool) -> Table:
     """A row for each bus. NaN where it is out of service, and everywhere if the result is no solution."""
-    net = result.network
     price, energy, loss_factor = np.full((3, len(net.bus)), np.nan)
-    if result.success:
+    if is_solved:
         topology = find_topology(net)
         rows = topology.buses.row
         _, first = np.unique(topology.island[topology.references], return_index=True)

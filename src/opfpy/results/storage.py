@@ -10,7 +10,7 @@ import os
 from dataclasses import fields
 from functools import cache
 from types import NoneType, UnionType
-from typing import Any, get_args, get_origin, get_type_hints
+from typing import Any, TypeVar, get_args, get_origin, get_type_hints
 
 import numpy as np
 
@@ -20,19 +20,20 @@ from opfpy.network.model import LAYOUTS, RESULT_FIELD, Network, network_from_cas
 from opfpy.network.quantities import QUANTITIES
 from opfpy.network.table import Table
 from opfpy.network.validation.rules import validate
-from opfpy.results.result import Result
+from opfpy.results.data import ResultData
+
+AnyResult = TypeVar("AnyResult", bound=ResultData)
 
 _VERSION = 1
 _MATPOWER_OUTCOME = ("f", "success", "et")  # what Result.to_ppc adds to the network's fields
 
 
-def save_result(result: Result, path: str | os.PathLike[str]) -> None:
-    struct = {"version": _VERSION, "name": result.network.name} | _packed(result, Result)
+def save_result(result: ResultData, path: str | os.PathLike[str]) -> None:
+    struct = {"version": _VERSION, "name": result.network.name} | _packed(result, ResultData)
     write_case(result.to_ppc() | {RESULT_FIELD: struct}, path)
 
 
-def load_result(path: str | os.PathLike[str]) -> Result:
-    """The result that `Result.save` wrote. `load` of the same file gives just the solved network."""
+def read_result(path: str | os.PathLike[str], kind: type[AnyResult]) -> AnyResult:
     file = os.path.expanduser(path)
     case = read_case(file)
     struct = case.get(RESULT_FIELD)
@@ -47,7 +48,7 @@ def load_result(path: str | os.PathLike[str]) -> Result:
         for name, layout in LAYOUTS.items():
             if not len(table := getattr(network, name)):  # a file does not keep an empty table's width
                 setattr(network, name, table.with_columns(**dict.fromkeys(layout.results, 0.0)))
-        result = Result(network=network, **_members(struct, Result))
+        result = kind(network=network, **_members(struct, ResultData))
         _check_fit(result)
     except (AttributeError, KeyError, OverflowError, TypeError, ValueError) as error:
         cause = f"{error} is missing" if isinstance(error, KeyError) else error
@@ -123,7 +124,7 @@ def _members(stored: dict[str, Any], kind: Any) -> dict[str, Any]:
     return {name: _unpacked(stored[_key(name)], of) for name, of in known.items() if _key(name) in stored}
 
 
-def _check_fit(result: Result) -> None:
+def _check_fit(result: ResultData) -> None:
     """The struct names rows of the case, which someone may have edited since."""
     net = result.network
     if result.success:  # a failed solve may leave NaN anywhere

@@ -17,7 +17,7 @@ from opfpy.options import checks
 from opfpy.solvers import initial
 from opfpy.solvers.equations import Equations
 from opfpy.solvers.method import Method
-from opfpy.solvers.monitor import Monitor, Outcome
+from opfpy.solvers.monitor import Monitor, Outcome, Stop
 from opfpy.solvers.newton import Errors, NewtonSystem, Point, Step
 
 _MEMORY = 5  # the non-monotone search must improve on the worst of this many iterations
@@ -73,13 +73,13 @@ class _Complementarity(Method):
                 mu = self._next_mu(mu, search.errors.complementarity / pairs, least)
             search.begin(mu if self._smooths_values else 0.0, self.line_search == "monotone")
             if min(merits[-_PATIENCE:]) > _PROGRESS * min(merits[:-_PATIENCE], default=math.inf):
-                return monitor.stop("failed", _stalled(search.errors), point)
+                return monitor.stop(Stop.STALLED, _stalled(search.errors), point)
             is_last_chance = search.is_fully_damped
             length = search.along_newton(mu, self.descent_test)
             if not length and self.descent_test:
                 length = search.along_gradient()
             if not length and is_last_chance:
-                return monitor.stop("failed", _stalled(search.errors), point)
+                return monitor.stop(Stop.STALLED, _stalled(search.errors), point)
 
     def _first_mu(self, average: float) -> float:
         return 0.0

@@ -8,7 +8,7 @@ from typing import ClassVar
 import numpy as np
 
 from opfpy.nlp import Start
-from opfpy.solvers.monitor import Monitor, Outcome
+from opfpy.solvers.monitor import Monitor, Outcome, Stop
 from opfpy.solvers.newton import BreakdownError, NewtonSystem, Point
 
 
@@ -24,7 +24,7 @@ class Method(ABC):
             try:
                 return self._iterate(system, point, monitor)
             except (BreakdownError, OverflowError, ZeroDivisionError) as error:
-                return monitor.stop("failed", f"numerical breakdown: {error}", point)
+                return monitor.stop(Stop.STALLED, f"numerical breakdown: {error}", point)
 
     @abstractmethod
     def _initialise(self, system: NewtonSystem, start: Start) -> Point: ...

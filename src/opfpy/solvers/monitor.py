@@ -7,6 +7,7 @@ import sys
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
+from enum import Enum, auto
 from typing import Any, NamedTuple
 
 from opfpy.network.table import Table
@@ -34,20 +35,49 @@ class Iteration(NamedTuple):
     seconds: float
 
 
+class Stop(Enum):
+    """Why an attempt ended."""
+
+    CONVERGED = auto()
+    STALLED = auto()  # or diverged, or broke down
+    CALLBACK = auto()
+    OUT_OF_TIME = auto()
+    OUT_OF_ITERATIONS = auto()
+
+    @property
+    def status(self) -> str:
+        return _STATUSES.get(self, "failed")
+
+    @property
+    def is_interruption(self) -> bool:
+        """Whether the user's limit or callback ended it, and so ends all that would follow."""
+        return self in (Stop.CALLBACK, Stop.OUT_OF_TIME, Stop.OUT_OF_ITERATIONS)
+
+
+_STATUSES = {
+    Stop.CONVERGED: "optimal",
+    Stop.OUT_OF_TIME: "time_limit",
+    Stop.OUT_OF_ITERATIONS: "iteration_limit",
+}
+
+
 @dataclass
 class Outcome:
-    status: str
+    stop: Stop
     message: str
     point: Point
     method: str
 
     @property
+    def status(self) -> str:
+        return self.stop.status
+
+    @property
     def is_final(self) -> bool:
         """Whether another attempt would be pointless or unwanted."""
-        return self.status != "failed" or self.message == STOPPED
+        return self.stop is Stop.CONVERGED or self.stop.is_interruption
 
 
-STOPPED = "stopped by the callback"
 _LONGEST_ATTEMPT = 500  # where the user sets no limit on all attempts together
 _HEADER = " iter        objective  violation  dual res.        gap         mu  step p/d      shift"
 
@@ -78,9 +108,9 @@ class Monitor:
         self._method, self._at_start, self.first = method, True, len(self.history)
         self.say(f"{method}\n{_HEADER}")
 
-    def stop(self, status: str, message: str, point: Point) -> Outcome:
-        self.say(f"{status}: {message}" if status != "optimal" else message)
-        return Outcome(status, message, point, self._method)
+    def stop(self, stop: Stop, message: str, point: Point) -> Outcome:
+        self.say(message if stop is Stop.CONVERGED else f"{stop.status}: {message}")
+        return Outcome(stop, message, point, self._method)
 
     def check(
         self,
@@ -107,19 +137,21 @@ class Monitor:
         self._at_start, self._last_f = False, point.f
         if errors.worst <= self.tol:
             system.settle_fixed(point)
-            return self.stop("optimal", "converged to a local optimum", point)
+            return self.stop(Stop.CONVERGED, "converged to a local optimum", point)
         if stopped:
-            return self.stop("failed", STOPPED, point)
+            return self.stop(Stop.CALLBACK, "stopped by the callback", point)
         if now >= self.deadline:
-            return self.stop("time_limit", f"out of time after {len(self.history)} iterations", point)
+            return self.stop(Stop.OUT_OF_TIME, f"out of time after {len(self.history)} iterations", point)
         if self.max_iter is not None and len(self.history) >= self.max_iter:
-            return self.stop("iteration_limit", f"not converged in {len(self.history)} iterations", point)
+            return self.stop(
+                Stop.OUT_OF_ITERATIONS, f"not converged in {len(self.history)} iterations", point
+            )
         if self.max_iter is None and len(self.history) - self.first >= _LONGEST_ATTEMPT:
-            return self.stop("failed", f"not converged in {_LONGEST_ATTEMPT} iterations", point)
+            return self.stop(Stop.STALLED, f"not converged in {_LONGEST_ATTEMPT} iterations", point)
         if errors.worst == math.inf:
-            return self.stop("failed", "the iterates diverged", point)
+            return self.stop(Stop.STALLED, "the iterates diverged", point)
         if self.give_up and (reason := self.give_up(self.history[self.first :])):
-            return self.stop("failed", reason, point)
+            return self.stop(Stop.STALLED, reason, point)
         return None
 
 

@@ -3,9 +3,8 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, fields
-from typing import Any
+from collections.abc import Callable
+from typing import Annotated, Any, ClassVar, TypedDict
 
 from opfcore.backends import Kernels
 from opfcore.kkt.layout import Sparsity
@@ -13,28 +12,63 @@ from opfcore.kkt.system import KKTSystem
 from opfcore.linear.ordering import require_suitesparse
 from opfpy.errors import CaseError
 from opfpy.options import checks
+from opfpy.options.declaration import Checked, Option, defaults
 from opfpy.solvers.auto import METHODS
 from opfpy.solvers.method import Method
 from opfpy.solvers.monitor import Iteration, Monitor
 
 LINEAR_SOLVERS = ("block", "ldl")
 KERNELS = ("compiled", "numpy")
-_USEFUL_THREADS = 4
+_USEFUL_THREADS = 4  # the top of the elimination tree leaves no work for more
 
 
-@dataclass
-class Settings:
-    method: Any = "auto"  # after checking: a Method, or None for "auto"
-    tol: float = 1e-6
-    linear_solver: str = "block"
-    kernels: str = "compiled"
-    max_iter: int | None = None
-    time_limit: float | None = None
-    threads: int | None = None
-    callback: Callable[[Iteration], Any] | None = None
-    verbose: bool = False
+class SolverKeywords(TypedDict, total=False):
+    method: Annotated[
+        str | Method,
+        Option(
+            "auto",
+            'One method, by name or from `opfpy.methods`, which then runs alone. "auto" tries several.',
+        ),
+    ]
+    tol: Annotated[
+        float, Option(1e-6, "On the violation in p.u., the scaled dual residual and the relative gap.")
+    ]
+    linear_solver: Annotated[str, Option("block", 'The factorisation: "block", or SuiteSparse\'s "ldl".')]
+    kernels: Annotated[str, Option("compiled", '"compiled", or "numpy": the reference in NumPy and SciPy.')]
+    max_iter: Annotated[
+        int | None,
+        Option(
+            None, "The most iterations of all attempts together. With None, each ends by itself after 500."
+        ),
+    ]
+    time_limit: Annotated[float | None, Option(None, "Seconds. It is checked at each iteration.")]
+    threads: Annotated[
+        int | None, Option(None, "How many may be used; None is up to four. Results do not depend on it.")
+    ]
+    callback: Annotated[
+        Callable[[Iteration], Any] | None,
+        Option(None, "Is given each iteration's row of the history, and stops the run by returning True."),
+    ]
+    verbose: Annotated[bool, Option(False, "Prints the iterations to standard error.")]
 
-    def __post_init__(self) -> None:
+
+DEFAULTS = defaults(SolverKeywords)
+
+
+class Settings(Checked):
+    keywords: ClassVar[type] = SolverKeywords
+
+    method: Any  # a Method, or None for "auto"
+    tol: float
+    linear_solver: str
+    kernels: str
+    max_iter: int | None
+    time_limit: float | None
+    threads: int | None
+    callback: Callable[[Iteration], Any] | None
+    verbose: bool
+
+    def _check(self) -> None:
         if not isinstance(self.method, Method):
             name = checks.choice("method", self.method, ("auto", *METHODS))
             self.method = None if name == "auto" else METHODS[name]()
@@ -64,14 +98,3 @@ class Settings:
 
 def usable_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
-def split_options(options: Mapping[str, Any], *kinds: type) -> list[Any]:
-    """One checked instance of each dataclass, from the options that it names."""
-    names = [[field.name for field in fields(kind)] for kind in kinds]
-    for name in options:
-        checks.choice("option", name, [name for known in names for name in known])
-    return [
-        kind(**{name: options[name] for name in known if name in options})
-        for kind, known in zip(kinds, names, strict=True)
-    ]

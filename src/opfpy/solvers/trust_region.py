@@ -17,7 +17,7 @@ from opfpy.solvers import initial
 from opfpy.solvers.correctors import PredictorCorrector
 from opfpy.solvers.interior import PrimalDual
 from opfpy.solvers.method import Method
-from opfpy.solvers.monitor import Monitor, Outcome
+from opfpy.solvers.monitor import Monitor, Outcome, Stop
 from opfpy.solvers.newton import Errors, NewtonSystem, Point
 from opfpy.solvers.subproblems import Model, Proposal, Subproblems
 
@@ -96,7 +96,7 @@ class _TrustRegion(Method):
                 return outcome
             model = _model(system, point)
             if reason := state.why_stop(model, errors):
-                return monitor.stop("failed", reason, point)
+                return monitor.stop(Stop.STALLED, reason, point)
             proposal = self._propose(state, model)
             trial, ratio, lenient_ratio = self._try(state, system, model, proposal)
             if taken := float(lenient_ratio >= _ACCEPTABLE):

@@ -15,7 +15,6 @@ from opfpy.network.topology import find_topology
 from opfpy.problems.controls import control_range
 from opfpy.problems.options import ProblemOptions
 from opfpy.results.result import Result
-from opfpy.solvers.monitor import STOPPED
 
 Solve = Callable[[ProblemOptions, str | Result], Result]
 
@@ -162,6 +161,6 @@ class _Rounding:
                 keys = rows if name == "tap" else self.net.bus.id[rows]
                 setattr(options, option, dict(zip(keys.tolist(), np.c_[lower, upper][rows], strict=True)))
         result = self.solve(options, start)
-        if result.status in ("iteration_limit", "time_limit") or STOPPED in result.message:
+        if result._stop and result._stop.is_interruption:
             raise _Interrupted(result)
         return result

@@ -9,9 +9,8 @@ import numpy as np
 
 from opfpy.network.model import Network
 from opfpy.network.quantities import Limit
-from opfpy.network.topology import ISOLATED
-from opfpy.powerflow.contingencies import describe
-from opfpy.results.result import OBJECTIVE_UNITS, Result, Security
+from opfpy.network.topology import ISOLATED, describe
+from opfpy.results.data import OBJECTIVE_UNITS, ResultData, Security
 
 Fact = tuple[str, str]  # a label and its value, which may end in a remark in brackets
 _NAMED = 5  # contingencies of a list
@@ -47,22 +46,22 @@ def printable(name: object) -> str:
     return "".join(letter if letter.isprintable() else " " for letter in str(name))
 
 
-def unit(result: Result) -> str:
+def unit(result: ResultData) -> str:
     return OBJECTIVE_UNITS.get(result.objective_name, "")
 
 
-def objective(result: Result) -> str:
+def objective(result: ResultData) -> str:
     return f"{number(result.objective)} {unit(result)}".rstrip()
 
 
-def per(result: Result, quantity_unit: str) -> str:
+def per(result: ResultData, quantity_unit: str) -> str:
     """The unit of a multiplier."""
     if result.objective_name == "cost" and quantity_unit.startswith("M"):
         return f"$/{quantity_unit}h"
     return f"{unit(result)} per {quantity_unit.removesuffix('s') or 'unit'}".lstrip()
 
 
-def has_prices(result: Result) -> bool:
+def has_prices(result: ResultData) -> bool:
     """Multipliers mean something only at an optimum, and a power flow has none."""
     return result.success and "lam_p" in result.bus and bool(result.bus.lam_p.any())
 
@@ -77,17 +76,17 @@ def size(net: Network) -> str:
     return ", ".join(parts + [counted(len(net.dcline), "DC line")] * bool(len(net.dcline)))
 
 
-def message(result: Result) -> str:
+def message(result: ResultData) -> str:
     """Empty if the diagnosis says the same."""
-    return "" if result.diagnosis and result.message in result.diagnosis.summary else result.message
+    return "" if result.diagnosis and result.message == result.diagnosis.summary else result.message
 
 
-def effort(result: Result) -> str:
+def effort(result: ResultData) -> str:
     method = f" of {result.method}" if result.iterations and result.method else ""
     return f"{counted(result.iterations, 'iteration')}{method} in {number(result.seconds, 4)} s"
 
 
-def facts(result: Result) -> list[Fact]:
+def facts(result: ResultData) -> list[Fact]:
     """The figures of a solution. A point that is none has none worth quoting."""
     if not result.success:
         return _last_iteration(result)
@@ -112,7 +111,7 @@ def facts(result: Result) -> list[Fact]:
     return found
 
 
-def _last_iteration(result: Result) -> list[Fact]:
+def _last_iteration(result: ResultData) -> list[Fact]:
     if result.diagnosis is not None or not len(result.history):
         return []
     return [("last violation", f"{result.history.violation[-1]:.1e} p.u. (this point is not a solution)")]
@@ -125,7 +124,7 @@ def _span(values: np.ndarray, ids: np.ndarray, in_unit: str) -> str:
     return f"{ends} (at bus {ids[low]} and bus {ids[high]})"
 
 
-def security_facts(result: Result) -> list[Fact]:
+def security_facts(result: ResultData) -> list[Fact]:
     security = result.security
     if security is None:
         return []
@@ -147,7 +146,7 @@ def _some(security: Security, positions: list[int]) -> str:
     return ", ".join(named + ["..."] * (len(positions) > _NAMED))
 
 
-def listings(result: Result) -> list[Listing]:
+def listings(result: ResultData) -> list[Listing]:
     if result.diagnosis is not None:
         found = [Listing("Limits in the way", result.diagnosis.violations, False)]
     elif result.success:
@@ -158,7 +157,7 @@ def listings(result: Result) -> list[Listing]:
     return [listing for listing in found if listing.limits]
 
 
-def price_or_excess(result: Result, limit: Limit, priced: bool) -> str:
+def price_or_excess(result: ResultData, limit: Limit, priced: bool) -> str:
     if priced:
         return f"{number(limit.multiplier, _price_digits(limit.multiplier))} {per(result, limit.unit)}"
     return amount(limit.amount, limit.unit)
@@ -174,7 +173,7 @@ def heading(listing: Listing, most: int) -> str:
     return f"{listing.title} ({part}{count:,})"
 
 
-def whereabouts(result: Result, limit: Limit) -> str:
+def whereabouts(result: ResultData, limit: Limit) -> str:
     """What a limit's index does not tell: a bus's name, an element's buses, the outage."""
     net, row, notes = result.network, limit.index, []
     if limit.element == "bus" and "name" in net.bus:

@@ -10,16 +10,16 @@ from io import BytesIO
 
 from opfpy import __version__
 from opfpy.network.quantities import Limit
+from opfpy.results.data import ResultData
 from opfpy.results.report import facts, plots, tables
 from opfpy.results.report.facts import Fact, Listing
-from opfpy.results.result import Result
 
 _IN_NOTEBOOK, _OPEN, _MOST = 5, 12, 500  # rows of a list: in a notebook, shown on the page, on it at all
 _KINDS = {"flow_from": "{}, from end", "flow_to": "{}, to end", "load": "load not served"}
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 
 
-def page(result: Result) -> str:
+def page(result: ResultData) -> str:
     name, diagnosis = escape(facts.printable(result.network.name)), result.diagnosis
     status = escape(result.status.replace("_", " "))
     body = [
@@ -53,7 +53,7 @@ def page(result: Result) -> str:
 """
 
 
-def notebook_view(result: Result) -> str:
+def notebook_view(result: ResultData) -> str:
     """Takes the notebook's own styles, light or dark."""
     figures = [*facts.facts(result), *facts.security_facts(result), ("effort", facts.effort(result))]
     left = 'style="text-align:left"'
@@ -87,7 +87,7 @@ def _cards(figures: list[Fact]) -> str:
     return f"<dl>{''.join(cards)}</dl>\n" if cards else ""
 
 
-def _listing(result: Result, listing: Listing) -> str:
+def _listing(result: ResultData, listing: Listing) -> str:
     title, limits, priced = listing
     content = _table(result, limits[:_OPEN], priced)
     if rest := limits[_OPEN:_MOST]:
@@ -98,7 +98,7 @@ def _listing(result: Result, listing: Listing) -> str:
     return _section(f"{title} ({len(limits):,}{order})", content)
 
 
-def _table(result: Result, limits: list[Limit], priced: bool) -> str:
+def _table(result: ResultData, limits: list[Limit], priced: bool) -> str:
     def row(tag: str, words: Sequence[str], numbers: Sequence[str]) -> str:
         cells = [f"<{tag}>{escape(cell)}</{tag}>" for cell in words]
         cells += [f'<{tag} class="number">{escape(cell)}</{tag}>' for cell in numbers]
@@ -114,7 +114,7 @@ def _table(result: Result, limits: list[Limit], priced: bool) -> str:
     return f'<div class="scroll"><table><thead>{head}</thead><tbody>{"".join(rows)}</tbody></table></div>'
 
 
-def _plots(result: Result) -> str:
+def _plots(result: ResultData) -> str:
     if not (names := plots.available(result)):
         return ""
     try:
@@ -128,7 +128,7 @@ def _plots(result: Result) -> str:
     return f'<div class="plots">{"".join(sections)}</div>'
 
 
-def _caveat(result: Result, plot: str) -> str:
+def _caveat(result: ResultData, plot: str) -> str:
     if plot != "convergence":
         return "" if result.success else _note("At the point where the solve ended, which is not a solution.")
     if result.diagnosis is not None:
@@ -136,7 +136,7 @@ def _caveat(result: Result, plot: str) -> str:
     return ""
 
 
-def _picture(result: Result, name: str) -> str:
+def _picture(result: ResultData, name: str) -> str:
     """Drawn without pyplot, which would open a window or add a figure to the user's own."""
     figure = tables.optional("matplotlib.figure", "plots").Figure(plots.SIZE, layout="constrained")
     plots.draw(result, name, figure.add_subplot())

@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from opfpy.options import checks
+from opfpy.results.data import ResultData
 from opfpy.results.report import facts, tables
-from opfpy.results.result import Result
 
 SIZE = (6.4, 3.3)  # of one plot, inches
 _BLUE, _AMBER, _RED, _GREEN, _GREY, _PALE = "#2b6cb0", "#dd8a0b", "#c53030", "#2f855a", "#66707d", "#e9eef4"
@@ -17,7 +17,7 @@ _FEW, _MANY = 45, 1000  # elements: each gets a label; they are drawn as pixels,
 _AT_LIMIT = 1e-4  # p.u., or a share of a rating
 
 
-def _voltages(result: Result, axes: Any) -> None:
+def _voltages(result: ResultData, axes: Any) -> None:
     rows = facts.live_buses(result.network)
     vm, lower, upper = (result.bus[name][rows] for name in ("vm", "vmin", "vmax"))
     # A limit far from all voltages, such as 0 or Inf, must not flatten the picture.
@@ -42,7 +42,7 @@ def _by_excess(excess: np.ndarray, tol: float) -> list[tuple[str, str, np.ndarra
     return [(f"{name} ({chosen.sum():,})", colour, chosen) for name, colour, chosen in kinds if chosen.any()]
 
 
-def _loading(result: Result, axes: Any) -> None:
+def _loading(result: ResultData, axes: Any) -> None:
     values = tables.loading(result)
     if rated := bool(np.isfinite(values).any()):
         axes.axhline(100, color=_GREY, linewidth=0.8, linestyle="--")
@@ -67,7 +67,7 @@ def _loading(result: Result, axes: Any) -> None:
     axes.set_ylim(bottom=0)
 
 
-def _prices(result: Result, axes: Any) -> None:
+def _prices(result: ResultData, axes: Any) -> None:
     rows, prices = facts.live_buses(result.network), result.prices
     place, energy = np.arange(len(rows)), prices.energy[rows]
     uncongested = energy + prices.losses[rows]
@@ -83,7 +83,7 @@ def _prices(result: Result, axes: Any) -> None:
     _label_buses(axes, prices.id[rows])
 
 
-def _convergence(result: Result, axes: Any) -> None:
+def _convergence(result: ResultData, axes: Any) -> None:
     history = result.history
     for column, colour in ("violation", _BLUE), ("dual_residual", _AMBER), ("gap", _GREEN):
         if (shown := (history[column] > 0) & (history[column] < 1e100)).any():
@@ -121,11 +121,11 @@ def _label_each(axes: Any, numbers: np.ndarray) -> None:
 
 class Plot(NamedTuple):
     title: str
-    draw: Callable[[Result, Any], None]
-    applies: Callable[[Result], bool]
+    draw: Callable[[ResultData, Any], None]
+    applies: Callable[[ResultData], bool]
 
 
-def _has_point(result: Result) -> bool:
+def _has_point(result: ResultData) -> bool:
     """Without an iteration an unsolved result holds only its start."""
     return len(facts.live_buses(result.network)) > 0 and (result.success or result.iterations > 0)
 
@@ -138,11 +138,11 @@ PLOTS = {
 }
 
 
-def available(result: Result) -> list[str]:
+def available(result: ResultData) -> list[str]:
     return [name for name, each in PLOTS.items() if each.applies(result)]
 
 
-def draw(result: Result, name: str, axes: Any) -> None:
+def draw(result: ResultData, name: str, axes: Any) -> None:
     axes.tick_params(color=_GREY, labelsize=9)
     with np.errstate(all="ignore"):  # a failed solve may leave anything in the tables
         PLOTS[name].draw(result, axes)
@@ -160,7 +160,7 @@ def draw(result: Result, name: str, axes: Any) -> None:
                 handle.set_markersize(5)
 
 
-def plot(result: Result, name: str | None, axes: Any) -> Any:
+def plot(result: ResultData, name: str | None, axes: Any) -> Any:
     """The figure with one plot, or with all that this result has."""
     names = available(result)
     if name is not None:

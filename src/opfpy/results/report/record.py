@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from opfpy.network.quantities import Limit
+from opfpy.results.data import ResultData
 from opfpy.results.report import facts
-from opfpy.results.result import Result
 
 
-def record(result: Result) -> dict[str, Any]:
+def record(result: ResultData) -> dict[str, Any]:
     """The same keys for every status; None or an empty list where there is nothing to say."""
     bus, live, solved = result.bus, facts.live_buses(result.network), result.success
     diagnosis, security = result.diagnosis, result.security

@@ -19,7 +19,7 @@ from opfpy.network.quantities import BASE, Limit
 from opfpy.network.table import Table
 from opfpy.network.topology import Elements
 from opfpy.problems.branches import ratings
-from opfpy.results.result import Result
+from opfpy.results.data import ResultData
 
 # What a spreadsheet leaves alone begins with a letter, and is no truth value and no date such as MAR1.
 _MONTH = "(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)(uary|ruary|ch|il|e|y|ust|t|tember|ober|ember)?"
@@ -34,13 +34,13 @@ def optional(module: str, extra: str) -> ModuleType:
         raise ImportError(f"this needs {package}: pip install 'opfpy[{extra}]'", name=package) from error
 
 
-def apparent_flow(result: Result) -> Floats:
+def apparent_flow(result: ResultData) -> Floats:
     """MVA at each branch's busier end."""
     branch = result.branch
     return np.maximum(np.hypot(branch.pf, branch.qf), np.hypot(branch.pt, branch.qt))
 
 
-def loading(result: Result) -> Floats:
+def loading(result: ResultData) -> Floats:
     """Percent of RATE_A at the busier end, in the kind of flow that was limited. NaN without a rating."""
     net, flow = result.network, apparent_flow(result)
     rating = ratings(net, Elements(np.arange(len(flow)), np.full(len(flow), BASE)), "A") * net.base_mva
@@ -51,7 +51,7 @@ def loading(result: Result) -> Floats:
     return 100 * flow / np.where((net.branch.status != 0) & (rating < np.inf), rating, np.nan)
 
 
-def tables(result: Result) -> dict[str, Table]:
+def tables(result: ResultData) -> dict[str, Table]:
     """The same names for every result, so that an export leaves no file of an earlier one behind."""
     parts = {name: result.prices[name] for name in ("energy", "losses", "congestion")}
     violations = result.violations if result.diagnosis is None else result.diagnosis.violations
@@ -75,7 +75,7 @@ def _limits(limits: list[Limit]) -> Table:
     return Table({name: [getattr(limit, name) for limit in limits] for name in names})
 
 
-def to_pandas(result: Result) -> dict[str, Any]:
+def to_pandas(result: ResultData) -> dict[str, Any]:
     pandas, frames = optional("pandas", "pandas"), {}
     for name, table in tables(result).items():
         frame = pandas.DataFrame({column: table[column] for column in table}, copy=True)
@@ -86,7 +86,7 @@ def to_pandas(result: Result) -> dict[str, Any]:
     return frames
 
 
-def to_csv(result: Result, folder: str | os.PathLike[str], spreadsheet: bool) -> None:
+def to_csv(result: ResultData, folder: str | os.PathLike[str], spreadsheet: bool) -> None:
     texts = {name: _csv(table, spreadsheet) for name, table in tables(result).items()}
     folder = os.path.expanduser(folder)
     os.makedirs(folder, exist_ok=True)

@@ -5,21 +5,21 @@ from __future__ import annotations
 import textwrap
 from collections.abc import Sequence
 
+from opfpy.results.data import ResultData
 from opfpy.results.report import facts
 from opfpy.results.report.facts import Fact, Listing
-from opfpy.results.result import Result
 
 _BINDING_SHOWN, _VIOLATED_SHOWN = 8, 20
 _WIDTH = 100
 
 
-def one_line(result: Result) -> str:
+def one_line(result: ResultData) -> str:
     outcome = f", {result.objective_name.replace('_', ' ')} {facts.objective(result)}" * result.success
     name, iterations = facts.printable(result.network.name), facts.counted(result.iterations, "iteration")
     return f"<{type(result).__name__} {name}: {result.status}{outcome}, {iterations}>"
 
 
-def summary(result: Result, more: Sequence[Fact] = ()) -> str:
+def summary(result: ResultData, more: Sequence[Fact] = ()) -> str:
     """`more` holds facts about the run that the result does not know."""
     diagnosis = result.diagnosis
     figures = [
@@ -45,7 +45,7 @@ def aligned(rows: Sequence[Sequence[str]]) -> list[str]:
     return ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
 
 
-def _listing(result: Result, listing: Listing) -> list[str]:
+def _listing(result: ResultData, listing: Listing) -> list[str]:
     priced, rows = listing.priced, []
     most = _BINDING_SHOWN if priced else _VIOLATED_SHOWN
     for limit in listing.limits[:most]:

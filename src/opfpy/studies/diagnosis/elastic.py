@@ -23,7 +23,8 @@ from opfpy.network.topology import Contingency, find_topology
 from opfpy.problems import starts
 from opfpy.problems.options import ProblemOptions
 from opfpy.problems.program import Program
-from opfpy.results.result import Diagnosis, Result
+from opfpy.results.data import Diagnosis
+from opfpy.results.result import Result
 from opfpy.solvers.monitor import Outcome
 from opfpy.solvers.newton import Point
 from opfpy.studies.diagnosis.plain_causes import held_beyond_limits, plain_cause, stranded_buses

@@ -8,11 +8,12 @@ import numpy as np
 
 from opfpy.engine import Engine
 from opfpy.network.model import Network
-from opfpy.network.topology import REFERENCE, Contingency
-from opfpy.powerflow.contingencies import describe, parse_contingencies, splits_grid
+from opfpy.network.topology import REFERENCE, Contingency, describe
+from opfpy.powerflow.contingencies import parse_contingencies, splits_grid
 from opfpy.powerflow.screening import screen
 from opfpy.problems.options import ProblemOptions
-from opfpy.results.result import Result, Security
+from opfpy.results.data import Security
+from opfpy.results.result import Result
 from opfpy.studies.diagnosis.elastic import solve_or_diagnose
 
 _SHORT_LIST = 10  # this many are enforced without screening, and added in the first round

@@ -1,0 +1,144 @@
+"""What a solve finds. result.py adds the ways to save and show it, which build on this."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from opfpy.network import quantities
+from opfpy.network.model import Network
+from opfpy.network.quantities import BASE, Limit, Reading
+from opfpy.network.table import Table
+from opfpy.results.prices import split_prices
+from opfpy.solvers.monitor import Stop
+
+OBJECTIVE_UNITS = {
+    "cost": "$/h",
+    "losses": "MW",
+    "reactive_losses": "MVAr",
+    "loadability": "",
+    "shedding": "MW",
+}
+_SHOWN = 20  # limits of a diagnosis, as text
+
+
+@dataclass(frozen=True, eq=False)
+class Diagnosis:
+    """Why a case has no solution."""
+
+    summary: str
+    violations: list[Limit]  # the limits in the way, worst first
+    relaxed: Network  # with just those limits widened, or that load dropped
+    proven: bool  # a plain cause; else the finding is local
+    indicators: Table  # the limits with the lowest log10(slack / multiplier) when the solve gave up
+
+    def __str__(self) -> str:
+        shown = [f"  {limit}" for limit in self.violations[:_SHOWN]]
+        if left := len(self.violations) - len(shown):
+            shown.append(f"  and {left} more")
+        return "\n".join([self.summary, *shown])
+
+
+@dataclass(frozen=True, eq=False)
+class Security:
+    """What a secure OPF did with each contingency. They are counted by their position in the list."""
+
+    contingencies: list[tuple[tuple[str, int], ...]]  # each a tuple of outages
+    enforced: list[int]  # those that were in the model; a screening found the others harmless
+    islanding: list[int]  # those that split the grid, which are not secured
+    unsurvivable: list[int]  # those that no dispatch was found to survive, along with the others
+    violated: list[int]  # those that are survived only beyond soft limits
+    states: dict[int, Network]  # after each contingency that binds or is violated
+    cost: float  # how much worse the objective is than without contingencies
+
+
+@dataclass(eq=False, repr=False)
+class ResultData:
+    """The attributes of a `Result`."""
+
+    status: str
+    message: str
+    objective: float
+    objective_name: str
+    iterations: int
+    method: str
+    seconds: float
+    history: Table
+    network: Network  # with the solution written in
+    tol: float
+    penalty: float = 0.0  # the part of the objective that pays for violated soft limits
+    rounding_cost: float | None = None  # how much worse the objective is for discrete positions
+    diagnosis: Diagnosis | None = None
+    security: Security | None = None
+    _readings: dict[str, Reading] = field(default_factory=dict)
+    _states: dict[int, Network] = field(default_factory=dict)  # on their way to `security`
+    _memory: Any = None  # for a warm start
+    _stop: Stop | None = None  # why the last run ended
+
+    @property
+    def success(self) -> bool:
+        return self.status == "optimal"
+
+    @property
+    def bus(self) -> Table:
+        return self.network.bus
+
+    @property
+    def gen(self) -> Table:
+        return self.network.gen
+
+    @property
+    def branch(self) -> Table:
+        return self.network.branch
+
+    @property
+    def dcline(self) -> Table:
+        return self.network.dcline
+
+    @property
+    def losses(self) -> float:
+        """Active power lost in the branches, MW."""
+        return float((self.branch.pf + self.branch.pt).sum())
+
+    @cached_property
+    def binding(self) -> list[Limit]:
+        """The limits that are reached and have a price, dearest first."""
+        return quantities.binding(self._readings, self.bus.id, self.network.base_mva)
+
+    @cached_property
+    def violations(self) -> list[Limit]:
+        """The limits exceeded at this point, worst first. At an optimum these can only be soft ones."""
+        return quantities.violated(self._readings, self.bus.id, self.network.base_mva, self.tol)
+
+    @property
+    def constraints(self) -> Table:
+        """The user's constraints, in order: value, lower, upper, mu_lower, mu_upper."""
+        return self._rows("constraint", "row")
+
+    @property
+    def interfaces(self) -> Table:
+        """The same for the interfaces' flows in MW, by their number."""
+        return self._rows("interface", "id")
+
+    @property
+    def reserve_zones(self) -> Table:
+        """The same for each zone's reserve in MW; mu_lower is its price."""
+        return self._rows("reserve_zone", "row")
+
+    def _rows(self, name: str, key: str) -> Table:
+        reading = self._readings.get(name, Reading(*np.zeros((2, 0), dtype=int), *np.zeros((4, 0))))
+        columns = {key: reading.row, "value": reading.value, "lower": reading.lower, "upper": reading.upper}
+        columns |= {"mu_lower": (-reading.multiplier).clip(0), "mu_upper": reading.multiplier.clip(0)}
+        return Table({column: values[reading.contingency == BASE] for column, values in columns.items()})
+
+    def to_ppc(self) -> dict[str, Any]:
+        """A solved MATPOWER case dict, with the optimised controls and the load really served."""
+        return self.network.to_ppc() | {"f": self.objective, "success": int(self.success), "et": self.seconds}
+
+    @cached_property
+    def prices(self) -> Table:
+        """For each bus: id, price = energy + losses + congestion, and the marginal loss_factor."""
+        return split_prices(self.network, self.success)

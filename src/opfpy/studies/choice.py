@@ -1,0 +1,29 @@
+"""Picks the study that the options ask for, and runs it."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Mapping
+from functools import partial
+from typing import Any
+
+from opfpy.engine import Engine, OPFSettings, Workspace
+from opfpy.options.declaration import split_options
+from opfpy.problems.opf import apply_options
+from opfpy.problems.options import ProblemOptions
+from opfpy.results.result import Result
+from opfpy.sources.loading import as_network
+from opfpy.studies.diagnosis.elastic import solve_or_diagnose
+from opfpy.studies.discrete import solve_discrete
+from opfpy.studies.security.copies import solve_secure
+
+
+def solve_in(workspace: Workspace, source: Any, given: Mapping[str, Any]) -> Result:
+    options, settings = split_options(given, ProblemOptions, OPFSettings)
+    net = apply_options(as_network(source), options)
+    engine = Engine(settings, workspace)
+    study = solve_or_diagnose if options.contingencies is None else solve_secure
+    result = solve_discrete(partial(study, engine, net), net, options, settings.start)
+    result.history = engine.monitor.table()
+    result.iterations, result.seconds = len(result.history), time.perf_counter() - engine.monitor.began
+    return result
