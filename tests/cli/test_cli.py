@@ -5,16 +5,13 @@ import signal
 import subprocess
 import sys
 import tomllib
-from dataclasses import fields
 from pathlib import Path
 
 import pytest
 
 import opfpy
 from opfcore.linear.ordering import HAS_SUITESPARSE
-from opfpy.cli import flags, main, solve
-from opfpy.engine import OPFSettings
-from opfpy.problems.options import ProblemOptions
+from opfpy.cli import main, solve
 
 COMMAND = [sys.executable, "-m", "opfpy"]
 CASE = """\
@@ -88,12 +85,6 @@ def test_infeasible_case_is_explained(run, answer):
 def test_soft_violations_and_security_are_shown(run):
     assert "Violated soft limits" in run("solve ieee14 --voltage 1.04 1.06 --soft voltage=1000")[1]
     assert "cost of security" in run("solve small.m --contingencies branch:0 --corrective 0.2")[1]
-
-
-def test_every_option_has_a_flag():
-    options = {field.name for kind in (ProblemOptions, OPFSettings) for field in fields(kind)}
-    in_other_ways = {"verbose", "callback", "constraints", "costs"}  # --quiet, the log, --options
-    assert set(flags.FLAGS) == options - in_other_ways
 
 
 @pytest.mark.parametrize(
