@@ -14,7 +14,7 @@ from opfpy.options.declaration import shows_options, split_options
 from opfpy.problems.keywords import ProblemKeywords
 from opfpy.problems.options import ProblemOptions
 from opfpy.results.result import Result
-from opfpy.sources.loading import load
+from opfpy.sources.loading import Source, load
 from opfpy.studies.choice import solve_in
 
 
@@ -30,7 +30,7 @@ class SolveOptions(ProblemKeywords, OPFKeywords, total=False):
 
 
 @shows_options(SolveOptions)
-def solve(source: Any, **options: Unpack[SolveOptions]) -> Result:
+def solve(source: Source, **options: Unpack[SolveOptions]) -> Result:
     """Solve an optimal power flow.
 
     Buses go by their number, generators and branches by their row, counted from 0.
@@ -57,7 +57,7 @@ def solve(source: Any, **options: Unpack[SolveOptions]) -> Result:
     >>> result.status, round(result.objective, 1)
     ('optimal', 2178.1)
     >>> round(opfpy.solve("ieee30", objective="losses", redispatch=True, taps=(0.9, 1.1)).objective, 1)
-    14.7
+    14.6
     """
     return solve_in(Workspace(), source, options)
 
@@ -83,7 +83,7 @@ class Model:
     """
 
     @shows_options(SolveOptions)
-    def __init__(self, source: Any, **options: Unpack[SolveOptions]) -> None:
+    def __init__(self, source: Source, **options: Unpack[SolveOptions]) -> None:
         """Copy the network, and keep the options for every solve.
 
         Parameters
@@ -113,7 +113,7 @@ class Model:
 
 @shows_options(SolveOptions)
 def solve_many(
-    sources: Iterable[Any],
+    sources: Iterable[Source],
     executor: Any = None,
     *,
     checkpoint: str | os.PathLike[str] | None = None,

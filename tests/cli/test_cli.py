@@ -255,7 +255,7 @@ def test_info_help_and_version(run, answer):
     assert run("--version")[:2] == (0, f"opfpy {opfpy.__version__}\n")
     status, out, _ = run("solve --help")
     assert status == 0 and "--linear-solver" in out and out.isascii()
-    project = tomllib.loads((Path(__file__).parent.parent / "pyproject.toml").read_text("utf-8"))
+    project = tomllib.loads((Path(__file__).parents[2] / "pyproject.toml").read_text("utf-8"))
     assert project["project"]["version"] == opfpy.__version__
 
 

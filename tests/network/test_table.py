@@ -72,3 +72,11 @@ def test_a_long_table_prints_its_ends():
     lines = repr(Table({"x": np.arange(100) / 3})).splitlines()
     assert [line.split() for line in lines[5:8]] == [["4", "1.33333"], ["...", "..."], ["95", "31.6667"]]
     assert lines[-1] == "[100 rows, 1 columns]"
+
+
+def test_a_data_frame_has_the_columns_and_shares_none():
+    table = Table({"id": [4, 7], "pd": [1.5, 2.5], "name": ["a", "b"]})
+    frame = table.to_pandas()
+    assert frame.to_dict("list") == {"id": [4, 7], "pd": [1.5, 2.5], "name": ["a", "b"]}
+    table.pd[0] = 9
+    assert frame["pd"][0] == 1.5

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import os
 import re
-from typing import Any
 
 import numpy as np
 
@@ -13,7 +12,7 @@ from opfpy.errors import CaseError
 from opfpy.formats import spreadsheet
 from opfpy.network.model import Network, bus_rows
 from opfpy.options import checks
-from opfpy.sources.loading import load
+from opfpy.sources.loading import Source, load
 
 _LABELS = ("name", "scenario", "label", "id", "step", "hour", "time", "date", "datetime", "timestamp")
 _REMARKS = re.compile("(remark|comment|note)s?")
@@ -22,10 +21,31 @@ _LOAD = re.compile(r"(?:(pd)[ _:-]*(\d{1,15})(?: *[(\[]mw[)\]])?|(qd)[ _:-]*(\d{
 _COLUMNS = "name, scale, and pd_BUS or qd_BUS (MW, MVAr) such as pd_14"
 
 
-def read_profiles(source: Any, path: str | os.PathLike[str], *, decimal: str | None = None) -> list[Scenario]:
-    """A scenario of `source` for each row of a CSV file with the columns name, scale, pd_BUS and qd_BUS.
+def read_profiles(
+    source: Source, path: str | os.PathLike[str], *, decimal: str | None = None
+) -> list[Scenario]:
+    """Read a scenario from each row of a CSV file of loads.
 
-    Any of them may be missing. `decimal` is "." or ",", for a file whose numbers can be read both ways.
+    Parameters
+    ----------
+    source : path, case name, Network, PYPOWER dict or pandapower net
+        The grid: whatever `load` takes.
+    path : path
+        Its columns are name, scale, and pd_BUS or qd_BUS (MW, MVAr) such as pd_14. Any may be missing.
+    decimal : ".", "," or None, default None
+        The decimal mark, for a file whose numbers can be read both ways.
+
+    Returns
+    -------
+    list of Scenario
+        For `solve_many`. They share one network.
+
+    Examples
+    --------
+    >>> with open("day.csv", "w") as file:
+    ...     print("name,scale,pd_14", "night,0.7,10", "noon,1.0,20", sep="\\n", file=file)
+    >>> [scenario.name for scenario in opfpy.read_profiles("ieee14", "day.csv")]
+    ['night', 'noon']
     """
     checks.choice("decimal", decimal, (None, ".", ","))
     net = load(source)

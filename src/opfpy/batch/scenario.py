@@ -17,10 +17,27 @@ from opfpy.sources.loading import as_network
 
 @dataclass(frozen=True, eq=False)
 class Scenario:
-    """`source` with the loads `pd` and `qd` (MW, MVAr) at `buses`, and then all loads times `scale`.
+    """A grid with other loads. It is itself a source, for `solve_many` above all.
 
-    By default `buses` are all, in the table's order. A scenario is itself a source, for `solve_many` above
-    all: scenarios with the same source share one network.
+    Parameters
+    ----------
+    source : path, case name, Network, PYPOWER dict or pandapower net
+        Whatever `load` takes. Scenarios with the same source share one network.
+    pd, qd : array_like, optional
+        The loads at `buses`, in MW and MVAr. By default the source's.
+    buses : array_like, optional
+        Bus numbers. By default all, in the table's order.
+    scale : float, default 1.0
+        Then multiplies all loads.
+    name : str, optional
+        The name of the result's network.
+
+    Examples
+    --------
+    >>> peak = opfpy.Scenario("ieee14", buses=[14], pd=[20.0], scale=1.1, name="peak")
+    >>> result = opfpy.solve(peak)
+    >>> result.network.name, float(result.bus.pd[13])
+    ('peak', 22.0)
     """
 
     source: Any

@@ -39,10 +39,30 @@ _OPF_COLUMNS = {
 def runopf(
     casedata: Any = None, ppopt: Mapping[str, Any] | None = None, fname: Path = "", solvedcase: Path = ""
 ) -> dict[str, Any]:
-    """The OPF of a PYPOWER case with PYPOWER's options, as its results dict. The case is not changed.
+    """Solve an OPF, as PYPOWER's `runopf` does.
 
-    A summary is printed, or appended to the file `fname`, unless OUT_ALL is 0. The solved case is saved as
-    `solvedcase`. What opfpy cannot honour raises `CaseError`.
+    Parameters
+    ----------
+    casedata : dict or path, optional
+        A PYPOWER case, its `.py` file, or whatever `load` takes. It is not changed. By default PYPOWER's
+        case9.
+    ppopt : dict, optional
+        PYPOWER's options, as `ppoption()` returns them. What opfpy cannot honour raises `CaseError`.
+    fname : path, optional
+        The summary is appended to this file instead of printed. With OUT_ALL at 0 there is none.
+    solvedcase : path, optional
+        Where to save the solved case.
+
+    Returns
+    -------
+    dict
+        PYPOWER's results: the solved case, with "success", "f" and "et".
+
+    Examples
+    --------
+    >>> results = opfpy.compat.runopf("ieee14", {"OUT_ALL": 0, "VERBOSE": 0})
+    >>> results["success"], round(results["f"])
+    (True, 2178)
     """
     ppopt = complete(ppopt)
     options = opf_options(ppopt)
@@ -74,7 +94,33 @@ def runopf(
 def runpf(
     casedata: Any = None, ppopt: Mapping[str, Any] | None = None, fname: Path = "", solvedcase: Path = ""
 ) -> tuple[dict[str, Any], int]:
-    """The power flow of a PYPOWER case, as `(results, success)`. The arguments are those of `runopf`."""
+    """Solve a power flow, as PYPOWER's `runpf` does.
+
+    Parameters
+    ----------
+    casedata : dict or path, optional
+        A PYPOWER case, its `.py` file, or whatever `load` takes. It is not changed. By default PYPOWER's
+        case9.
+    ppopt : dict, optional
+        PYPOWER's options, as `ppoption()` returns them. What opfpy cannot honour raises `CaseError`.
+    fname : path, optional
+        The summary is appended to this file instead of printed. With OUT_ALL at 0 there is none.
+    solvedcase : path, optional
+        Where to save the solved case.
+
+    Returns
+    -------
+    results : dict
+        The solved case.
+    success : int
+        1 if it converged, else 0.
+
+    Examples
+    --------
+    >>> results, success = opfpy.compat.runpf("ieee14", {"OUT_ALL": 0, "VERBOSE": 0})
+    >>> success, results["branch"].shape
+    (1, (20, 17))
+    """
     ppopt = complete(ppopt)
     options = flow_options(ppopt)
     case, net, _ = _read(casedata)

@@ -25,10 +25,40 @@ _PAIRS = (
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class NLP:
-    """min objective(x) subject to equalities(x) = 0, inequalities(x) within `limits`, x within `bounds`.
+    """A nonlinear program for `minimize`.
 
-    Matrices may be dense or scipy.sparse. `hessian(x, y, w)` is the whole symmetric Hessian of
-    objective + y · equalities + w · inequalities; without it, finite differences are used.
+    Minimise objective(x) subject to equalities(x) = 0, inequalities(x) within `limits` and x within `bounds`.
+    Matrices may be dense or scipy.sparse.
+
+    Parameters
+    ----------
+    x0 : array_like
+        The start, which need not be feasible.
+    objective, gradient : callable
+        Functions of x.
+    bounds : (lower, upper), default (-inf, inf)
+        Each a number or a vector.
+    equalities, equality_jacobian : callable, optional
+        The values, and a row of derivatives for each.
+    inequalities, inequality_jacobian : callable, optional
+        The same.
+    limits : (lower, upper), default (-inf, 0)
+        Of the inequalities, each a number or a vector.
+    hessian : callable, optional
+        `hessian(x, y, w)` is the whole symmetric Hessian of objective + y @ equalities + w @ inequalities.
+        By default finite differences are used.
+
+    Examples
+    --------
+    >>> problem = opfpy.NLP(
+    ...     x0=[3.0, 0.0],
+    ...     objective=lambda x: x @ x,
+    ...     gradient=lambda x: 2 * x,
+    ...     equalities=lambda x: x.sum() - 2,
+    ...     equality_jacobian=lambda x: [1.0, 1.0],
+    ... )
+    >>> opfpy.minimize(problem).x.round(3)
+    array([1., 1.])
     """
 
     x0: ArrayLike
@@ -53,7 +83,19 @@ class NLP:
 
 
 class Multipliers(NamedTuple):
-    """Positive at an upper limit and negative at a lower one."""
+    """The `multipliers` of an `NLPResult`: positive at an upper limit and negative at a lower one.
+
+    Attributes
+    ----------
+    bounds, equalities, inequalities : ndarray
+        At an optimum, the gradient plus each constraint's gradient times its multiplier is 0.
+
+    Examples
+    --------
+    >>> problem = opfpy.NLP(x0=[3.0], objective=lambda x: x @ x, gradient=lambda x: 2 * x, bounds=(1, 5))
+    >>> opfpy.minimize(problem).multipliers.bounds.round(3)
+    array([-2.])
+    """
 
     bounds: Floats
     equalities: Floats
@@ -62,7 +104,28 @@ class Multipliers(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class NLPResult:
-    """`status` "optimal" means a local optimum, whose constraints were checked again to `tol`."""
+    """What `minimize` returns.
+
+    Attributes
+    ----------
+    status : str
+        "optimal" (a local optimum, whose constraints were checked again to `tol`), "iteration_limit",
+        "time_limit" or "failed". `success` says whether it is the first, and `message` why it ended.
+    x : ndarray
+        The last point, within its bounds. `objective` is its value.
+    multipliers : Multipliers
+    violation : float
+        The most by which x misses a constraint.
+    iterations, method, seconds, history
+        The work that it took; `history` has a row for each iteration.
+
+    Examples
+    --------
+    >>> problem = opfpy.NLP(x0=[3.0], objective=lambda x: x @ x, gradient=lambda x: 2 * x, bounds=(2, 5))
+    >>> result = opfpy.minimize(problem)
+    >>> result.success, round(result.objective, 3)
+    (True, 4.0)
+    """
 
     status: str
     message: str
@@ -87,13 +150,29 @@ class MinimizeOptions(SolverKeywords, total=False):
 
 
 class Mismatch(NamedTuple):
-    """An entry of a derivative that finite differences do not confirm."""
+    """An entry of a derivative that finite differences do not confirm, as `check_derivatives` lists it.
+
+    Attributes
+    ----------
+    function : str
+        The field of the `NLP`, such as "gradient".
+    entry : tuple of int
+    given, estimated : float
+    error : float
+        Relative, or absolute where the entry is below 1.
+
+    Examples
+    --------
+    >>> wrong = opfpy.NLP(x0=[3.0], objective=lambda x: x @ x, gradient=lambda x: x)
+    >>> print(opfpy.check_derivatives(wrong, [3.0])[0])
+    gradient[0] is 3, but differences give 6
+    """
 
     function: str
     entry: tuple[int, ...]
     given: float
     estimated: float
-    error: float  # relative, or absolute where the entry is below 1
+    error: float
 
     def __str__(self) -> str:
         entry = ", ".join(map(str, self.entry))

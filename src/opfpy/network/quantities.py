@@ -66,18 +66,41 @@ class Reading:
 
 @dataclass(frozen=True)
 class Limit:
-    """A limit that binds or is violated."""
+    """A limit that binds or is violated. `str` of it is a line for a report.
 
-    element: str  # "bus", "gen", "branch", "dcline", "interface", "zone" or "constraint"
-    index: int  # a bus's or an interface's number, else the row
+    Attributes
+    ----------
+    element : str
+        "bus", "gen", "branch", "dcline", "interface", "zone" or "constraint".
+    index : int
+        A bus's or an interface's number, else the row.
+    quantity, limit, side : str
+        Such as "vm", "vmax" and "upper". Load that cannot be served is the quantity "load".
+    bound, value : float
+        In `unit`. `amount` is by how much the bound is exceeded.
+    multiplier : float
+        The shadow price: what the objective gains for each `unit` that the bound gives way.
+    contingency : int or None
+        Its position in the list, or None in the base state.
+
+    Examples
+    --------
+    >>> binding = opfpy.solve("ieee30").binding
+    >>> line = next(limit for limit in binding if limit.element == "branch")
+    >>> line.index, line.limit, line.bound, line.unit
+    (0, 'rate_a', 138.0, 'MVA')
+    """
+
+    element: str
+    index: int
     quantity: str
-    limit: str  # its name, such as "vmin" or "rate_a"
-    side: str  # "lower" or "upper"
+    limit: str
+    side: str
     bound: float
     value: float
     unit: str
     multiplier: float = 0.0
-    contingency: int | None = None  # its position in the list, or None for the base state
+    contingency: int | None = None
 
     @property
     def amount(self) -> float:

@@ -3,19 +3,39 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
+
+from opfpy.network.columns import StandardColumns
+from opfpy.options.extras import optional
+
+if TYPE_CHECKING:
+    import pandas
 
 _STORED_AS = {"f": np.float64, "i": np.int64, "u": np.int64, "U": object}
 _ROWS_SHOWN = 10
 
 
-class Table:
-    """Named, contiguous 1-D columns of one length: `table.pd` or `table["pd"]`.
+class Table(StandardColumns):
+    """Named, contiguous 1-D NumPy columns of one length: `table.pd` or `table["pd"]`.
 
-    Assigning to a column broadcasts the values and keeps the column's type.
-    `with_columns` adds columns.
+    Assigning to a column broadcasts the values and keeps the column's type. `with_columns` adds columns.
+    `len(table)` counts the rows, and `"pd" in table` asks for a column.
+
+    Parameters
+    ----------
+    columns : dict of array_like
+
+    Examples
+    --------
+    >>> bus = opfpy.load("ieee14").bus
+    >>> bus.id[bus.pd > 40]
+    array([3, 4])
+    >>> bus.vmin = 0.95
+    >>> bus.with_columns(margin=bus.vm - bus.vmin).columns[-1]
+    'margin'
     """
 
     # The instance dictionary holds the columns and nothing else, so reading one is a plain attribute lookup.
@@ -48,6 +68,10 @@ class Table:
         fitted = {name: self._fitted(name, values) for name, values in columns.items()}
         kept = {name: old if name in fitted else old.copy() for name, old in vars(self).items()}
         return Table(kept | fitted)
+
+    def to_pandas(self) -> pandas.DataFrame:
+        """A DataFrame with a copy of each column, indexed by row. It needs `pip install 'opfpy[pandas]'`."""
+        return optional("pandas", "pandas").DataFrame(vars(self), copy=True)
 
     def __len__(self) -> int:
         return len(next(iter(vars(self).values()), ()))

@@ -73,12 +73,34 @@ def _limit(
 
 @dataclass(frozen=True, eq=False, repr=False)
 class ScreenedOutage:
-    """What a power flow found after one contingency."""
+    """What a power flow found after one contingency: an item of a `Screening`.
 
-    position: int | None  # in the list of contingencies; None for the intact grid
+    Attributes
+    ----------
+    position : int or None
+        In the list of contingencies; None for the intact grid.
+    outages : tuple
+        What is lost, such as `(("branch", 3),)`.
+    status : str
+        "secure", "violated", "islanding" or "diverged".
+    severity : float
+        The sum of the excesses in p.u. and radians; infinite if it diverged.
+    violations : list of Limit
+        The limits exceeded, worst first.
+
+    Examples
+    --------
+    >>> worst = opfpy.screen(opfpy.solve("ieee14"), [("branch", 0)])[0]
+    >>> worst.outages, worst.status
+    ((('branch', 0),), 'violated')
+    >>> worst.violations[0].amount > 0
+    True
+    """
+
+    position: int | None
     outages: Contingency
-    status: str  # "secure", "violated", "islanding" or "diverged"
-    severity: float = 0.0  # the sum of the excesses in p.u. and radians; infinite if it diverged
+    status: str
+    severity: float = 0.0
     # Kept as arrays until asked for: a large grid can have millions of violations over all its outages.
     _exceeded: tuple[RowLabels, np.ndarray, Floats] | None = None
     _ramps: list[tuple[float, Limit]] = field(default_factory=list)

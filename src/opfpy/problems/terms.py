@@ -15,9 +15,23 @@ Terms = Mapping[tuple[str, int], float]
 
 @dataclass(frozen=True)
 class Constraint:
-    """`lower <= sum of weight * variable <= upper`, in public units.
+    """A linear limit of your own: `lower <= sum of weight * variable <= upper`, in the base state.
 
-    `terms` maps a variable, such as `("pg", 3)` or `("vm", 54)`, to its weight.
+    Parameters
+    ----------
+    terms : dict
+        From a variable to its weight. A variable is a name and an index: "pg", "reserve" (MW) and "qg" (MVAr)
+        by generator row; "vm" (p.u.), "va" (degrees) and "bs" (MVAr) by bus number; "tap" (p.u.) and "shift"
+        (degrees) by branch row; "dcline_pf" (MW), "dcline_qf" and "dcline_qt" (MVAr) by DC line row.
+    lower : float, default -inf
+    upper : float, default inf
+
+    Examples
+    --------
+    >>> cap = opfpy.Constraint({("pg", 0): 1.0}, upper=250)
+    >>> result = opfpy.solve("ieee14", constraints=[cap])
+    >>> result.constraints.value.round()
+    array([250.])
     """
 
     terms: Terms
@@ -32,7 +46,22 @@ class Constraint:
 
 @dataclass(frozen=True)
 class CostTerm:
-    """Adds `linear * d + quadratic * d**2` to the objective, where d is the sum of `terms` less `target`."""
+    """Adds `linear * d + quadratic * d**2` to the objective, where d is the sum of `terms` less `target`.
+
+    Parameters
+    ----------
+    terms : dict
+        From a variable, such as `("pg", 3)` or `("vm", 54)`, to its weight, as in `Constraint`.
+    linear, quadratic : float, default 0
+        In the objective's unit, for each unit of d and of its square.
+    target : float, default 0
+
+    Examples
+    --------
+    >>> near_one = opfpy.CostTerm({("vm", 14): 1.0}, quadratic=1e6, target=1.0)
+    >>> round(float(opfpy.solve("ieee14", costs=[near_one]).bus.vm[13]), 2)
+    1.0
+    """
 
     terms: Terms
     _: KW_ONLY

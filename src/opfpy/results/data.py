@@ -27,13 +27,35 @@ _SHOWN = 20  # limits of a diagnosis, as text
 
 @dataclass(frozen=True, eq=False)
 class Diagnosis:
-    """Why a case has no solution."""
+    """Why a case has no solution: the `diagnosis` of an infeasible result.
+
+    Attributes
+    ----------
+    summary : str
+        The cause, in a sentence. `str` of the diagnosis adds the limits.
+    violations : list of Limit
+        The limits in the way: load that cannot be served, then the rest, worst first.
+    relaxed : Network
+        With just those limits widened, or that load dropped.
+    proven : bool
+        True for a plain cause, such as too little generation. Else the finding is local.
+    indicators : Table
+        The limits with the lowest log10(slack / multiplier) when the solve gave up.
+
+    Examples
+    --------
+    >>> diagnosis = opfpy.solve("ieee14", load_scale=2).diagnosis
+    >>> diagnosis.proven
+    True
+    >>> opfpy.solve(diagnosis.relaxed).status
+    'optimal'
+    """
 
     summary: str
-    violations: list[Limit]  # the limits in the way, worst first
-    relaxed: Network  # with just those limits widened, or that load dropped
-    proven: bool  # a plain cause; else the finding is local
-    indicators: Table  # the limits with the lowest log10(slack / multiplier) when the solve gave up
+    violations: list[Limit]
+    relaxed: Network
+    proven: bool
+    indicators: Table
 
     def __str__(self) -> str:
         shown = [f"  {limit}" for limit in self.violations[:_SHOWN]]
@@ -44,15 +66,41 @@ class Diagnosis:
 
 @dataclass(frozen=True, eq=False)
 class Security:
-    """What a secure OPF did with each contingency. They are counted by their position in the list."""
+    """What a SCOPF did with each contingency: the `security` of its result.
 
-    contingencies: list[tuple[tuple[str, int], ...]]  # each a tuple of outages
-    enforced: list[int]  # those that were in the model; a screening found the others harmless
-    islanding: list[int]  # those that split the grid, which are not secured
-    unsurvivable: list[int]  # those that no dispatch was found to survive, along with the others
-    violated: list[int]  # those that are survived only beyond soft limits
-    states: dict[int, Network]  # after each contingency that binds or is violated
-    cost: float  # how much worse the objective is than without contingencies
+    Contingencies are counted by their position in the list.
+
+    Attributes
+    ----------
+    contingencies : list
+        Each a tuple of outages, such as `(("branch", 3),)`.
+    enforced : list of int
+        Those that were in the model. A screening found the others harmless.
+    islanding : list of int
+        Those that split the grid, which are not secured.
+    unsurvivable : list of int
+        Those that no dispatch was found to survive, along with the others.
+    violated : list of int
+        Those that are survived only beyond soft limits.
+    states : dict of Network
+        The grid after each contingency that binds or is violated.
+    cost : float
+        How much worse the objective is than without contingencies, in its unit.
+
+    Examples
+    --------
+    >>> security = opfpy.solve("ieee14", contingencies=[("branch", 6), ("branch", 13)]).security
+    >>> security.enforced, security.islanding
+    ([0], [1])
+    """
+
+    contingencies: list[tuple[tuple[str, int], ...]]
+    enforced: list[int]
+    islanding: list[int]
+    unsurvivable: list[int]
+    violated: list[int]
+    states: dict[int, Network]
+    cost: float
 
 
 @dataclass(eq=False, repr=False)

@@ -10,8 +10,9 @@ from io import BytesIO
 
 from opfpy import __version__
 from opfpy.network.quantities import Limit
+from opfpy.options.extras import optional
 from opfpy.results.data import ResultData
-from opfpy.results.report import facts, plots, tables
+from opfpy.results.report import facts, plots
 from opfpy.results.report.facts import Fact, Listing
 
 _IN_NOTEBOOK, _OPEN, _MOST = 5, 12, 500  # rows of a list: in a notebook, shown on the page, on it at all
@@ -138,7 +139,7 @@ def _caveat(result: ResultData, plot: str) -> str:
 
 def _picture(result: ResultData, name: str) -> str:
     """Drawn without pyplot, which would open a window or add a figure to the user's own."""
-    figure = tables.optional("matplotlib.figure", "plots").Figure(plots.SIZE, layout="constrained")
+    figure = optional("matplotlib.figure", "plots").Figure(plots.SIZE, layout="constrained")
     plots.draw(result, name, figure.add_subplot())
     svg = BytesIO()
     figure.savefig(svg, format="svg", dpi=170, metadata=dict.fromkeys(("Date", "Creator", "Format", "Type")))

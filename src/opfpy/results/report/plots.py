@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from opfpy.options import checks
+from opfpy.options.extras import optional
 from opfpy.results.data import ResultData
 from opfpy.results.report import facts, tables
 
@@ -175,7 +176,7 @@ def plot(result: ResultData, name: str | None, axes: Any) -> Any:
         draw(result, names[0], axes)
         return axes.figure
     columns, rows = min(len(names), 2), (len(names) + 1) // 2
-    pyplot = tables.optional("matplotlib.pyplot", "plots")
+    pyplot = optional("matplotlib.pyplot", "plots")
     figure = pyplot.figure(figsize=(SIZE[0] * columns, SIZE[1] * rows), layout="constrained")
     for position, each in enumerate(names, start=1):
         axes = figure.add_subplot(rows, columns, position)

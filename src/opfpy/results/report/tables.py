@@ -6,9 +6,7 @@ import csv
 import os
 import re
 from dataclasses import fields
-from importlib import import_module
 from io import StringIO
-from types import ModuleType
 from typing import Any
 
 import numpy as np
@@ -24,14 +22,6 @@ from opfpy.results.data import ResultData
 # What a spreadsheet leaves alone begins with a letter, and is no truth value and no date such as MAR1.
 _MONTH = "(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)(uary|ruary|ch|il|e|y|ust|t|tember|ober|ember)?"
 _CONVERTED = re.compile(rf"(true|false)\s*|{_MONTH}[-\s/.,]*\d[-\s/.,:\d]*", re.IGNORECASE)
-
-
-def optional(module: str, extra: str) -> ModuleType:
-    try:
-        return import_module(module)
-    except ImportError as error:
-        package = module.partition(".")[0]
-        raise ImportError(f"this needs {package}: pip install 'opfpy[{extra}]'", name=package) from error
 
 
 def apparent_flow(result: ResultData) -> Floats:
@@ -76,9 +66,9 @@ def _limits(limits: list[Limit]) -> Table:
 
 
 def to_pandas(result: ResultData) -> dict[str, Any]:
-    pandas, frames = optional("pandas", "pandas"), {}
+    frames = {}
     for name, table in tables(result).items():
-        frame = pandas.DataFrame({column: table[column] for column in table}, copy=True)
+        frame = table.to_pandas()
         if "contingency" in table:
             frame["contingency"] = frame["contingency"].astype("Int64")
         key = table.columns[0]
