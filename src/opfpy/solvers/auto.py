@@ -38,10 +38,16 @@ METHODS: dict[str, type[Method]] = {
 }
 
 
-# How many iterations of short steps make a stall.
+# How many iterations of short steps make a stall: for a warm start, the fast method, and any other.
 _WARM_PATIENCE, _PATIENCE, _LONG_PATIENCE = 4, 7, 30
 _SHORT_STEP = 0.1
+_SLOW_FALL = 0.8  # of the violation: short steps that leave more of it lead nowhere
 _DIVERGED_MULTIPLIER = 1e7  # for each iteration of patience; the objective's gradient is about 10
+_PROGRESS = 0.5  # an error that does not fall to this share is stuck
+_WINDOW = 6  # times the patience: the time that a run with long steps gets to make progress
+_WARM_CORRECTORS = 8  # limits that start or stop binding block the first steps, and correctors clear them
+# Far from the limits and slow to near them, so that it meets no corner early.
+_CAUTIOUS = PrimalDual(mu0=10.0, sigma=0.3, safety=0.95, step_rule="A")
 
 
 class Attempt(NamedTuple):
@@ -57,10 +63,11 @@ def plan(method: Method | None, starts: Sequence[Callable[[], Start]], warm: boo
     if method is not None:
         return [Attempt(method, starts[0])]
     fast = [Attempt(MultipleCentrality(lazy_limits=k == 0), each, _PATIENCE) for k, each in enumerate(starts)]
-    if warm:  # limits that start or stop binding block the first steps, and correctors clear them
-        fast[0] = Attempt(MultipleCentrality(correctors=8, lazy_limits=True), starts[0], _WARM_PATIENCE)
-    cautious = PrimalDual(mu0=10.0, sigma=0.3, safety=0.95, step_rule="A")
-    return [*fast, *(Attempt(safer, starts[-1]) for safer in (cautious, Smoothing(), SL1QP()))]
+    if warm:
+        fast[0] = Attempt(
+            MultipleCentrality(correctors=_WARM_CORRECTORS, lazy_limits=True), starts[0], _WARM_PATIENCE
+        )
+    return [*fast, *(Attempt(safer, starts[-1]) for safer in (_CAUTIOUS, Smoothing(), SL1QP()))]
 
 
 def run(system: NewtonSystem, attempts: Iterable[Attempt], monitor: Monitor) -> Outcome:
@@ -78,15 +85,15 @@ def stall(rows: Sequence[Iteration], patience: int, tol: float) -> str | None:
         return None
     last, recent = rows[-1], rows[-patience:]
     if last.violation > tol:
-        stuck = len(rows) > 1 and last.violation > 0.5 * rows[-2].violation
+        stuck = len(rows) > 1 and last.violation > _PROGRESS * rows[-2].violation
         if stuck and last.largest_multiplier > _DIVERGED_MULTIPLIER * patience:
             return f"the multipliers diverge while the limits are missed by {last.violation:.1e}"
         short = len(rows) > patience and all(row.primal_step < _SHORT_STEP for row in recent)
-        if short and last.violation > 0.8 * recent[0].violation:
+        if short and last.violation > _SLOW_FALL * recent[0].violation:
             return f"the steps stay short while the limits are missed by {last.violation:.1e}"
-    window = 6 * patience
+    window = _WINDOW * patience
     if len(rows) > window and len(rows) % patience == 0:
         measures = [max(row.violation, row.dual_residual, row.gap) for row in rows], [row.gap for row in rows]
-        if all(min(errors[-window:]) > 0.5 * min(errors[:-window]) for errors in measures):
+        if all(min(errors[-window:]) > _PROGRESS * min(errors[:-window]) for errors in measures):
             return f"no progress in {window} iterations"
     return None

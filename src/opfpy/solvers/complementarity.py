@@ -21,11 +21,14 @@ from opfpy.solvers.monitor import Monitor, Outcome, Stop
 from opfpy.solvers.newton import Errors, NewtonSystem, Point, Step
 
 _MEMORY = 5  # the non-monotone search must improve on the worst of this many iterations
-_ARMIJO, _BACKTRACK, _TRIALS = 1e-4, 0.5, 24
-_DESCENT, _DESCENT_POWER = 1e-12, 2.1
+_ARMIJO, _BACKTRACK = 1e-4, 0.5  # the usual values for Torres (5.33)
+_TRIALS = 24  # halvings, down to a step of 1e-7
+_DESCENT, _DESCENT_POWER = 1e-12, 2.1  # ρ and p of Torres and Quintana's (35)
 _PATIENCE, _PROGRESS = 50, 0.9  # give up if this many iterations do not bring Φ to this share
-_WARM_MU = 1e-6
+_WARM_MU = 1e-6  # the least first μ: at an earlier optimum the products are zero
+_SLOWEST_FALL = 0.9  # of μ in an iteration, Torres (5.38)
 _SHORT_STEP, _DAMPING_RANGE = 3e-3, (1e-3, 1e4)  # such a step was aimed too far: shift the next Hessian
+_DAMPING_FACTOR = 10  # up after a short step, down after any other
 
 # ψ's slopes vanish away from its kink, and the Newton system turns singular with them.
 # Their floor falls with ‖F‖, which keeps the last iterations quadratic.
@@ -69,8 +72,7 @@ class _Complementarity(Method):
             if outcome := monitor.check(system, point, search.errors, mu, length, length):
                 return outcome
             if merits:
-                least = 0.1 * monitor.tol * system.gap_scale(point) / pairs
-                mu = self._next_mu(mu, search.errors.complementarity / pairs, least)
+                mu = self._next_mu(mu, search.errors.complementarity / pairs, monitor.least_mu(system, point))
             search.begin(mu if self._smooths_values else 0.0, self.line_search == "monotone")
             if min(merits[-_PATIENCE:]) > _PROGRESS * min(merits[:-_PATIENCE], default=math.inf):
                 return monitor.stop(Stop.STALLED, _stalled(search.errors), point)
@@ -90,7 +92,26 @@ class _Complementarity(Method):
 
 @dataclass(frozen=True, kw_only=True)
 class Semismooth(_Complementarity):
-    """No smoothing: at a kink of ψ, an element of the generalised Jacobian stands in for the derivative."""
+    """No smoothing: at a kink of ψ, an element of the generalised Jacobian stands in for the derivative.
+
+    Parameters
+    ----------
+    function : str, default "fischer-burmeister"
+        ψ; or "chen-harker-kanzow".
+    line_search : str, default "non-monotone"
+        A step must improve on the worst of the last five points; or "monotone".
+    descent_test : bool, default True
+        Take a steepest-descent step where Newton's direction does not lead downhill enough.
+    initialisation : str, default "A"
+        The first slacks and multipliers: Torres' "A" to "D", or "centred".
+    mu0 : float, default 0.02
+        The first product s z under "A" and "centred", and the largest first μ.
+
+    Examples
+    --------
+    >>> opfpy.solve("ieee14", method=opfpy.methods.Semismooth(line_search="monotone")).method
+    'semismooth'
+    """
 
     name: ClassVar[str] = "semismooth"
     _smooths_values: ClassVar[bool] = False
@@ -98,7 +119,20 @@ class Semismooth(_Complementarity):
 
 @dataclass(frozen=True, kw_only=True)
 class Smoothing(_Complementarity):
-    """One Newton step an iteration on the equations smoothed by a falling μ."""
+    """One Newton step an iteration on the equations smoothed by a falling μ.
+
+    Parameters
+    ----------
+    function, line_search, descent_test, initialisation, mu0
+        As for `Semismooth`.
+    sigma : float, default 0.2
+        μ follows this share of the mean product s z.
+
+    Examples
+    --------
+    >>> opfpy.solve("ieee14", method=opfpy.methods.Smoothing(sigma=0.1)).method
+    'smoothing'
+    """
 
     name: ClassVar[str] = "smoothing"
     _smooths_values: ClassVar[bool] = True
@@ -114,12 +148,25 @@ class Smoothing(_Complementarity):
 
     def _next_mu(self, mu: float, average: float, least: float) -> float:
         """Torres (5.38), stopping where the gap meets the tolerance."""
-        return max(min(self.sigma * average, 0.9 * mu), least)
+        return max(min(self.sigma * average, _SLOWEST_FALL * mu), least)
 
 
 @dataclass(frozen=True, kw_only=True)
 class JacobianSmoothing(Smoothing):
-    """The smoothed equations' Jacobian, with the right-hand side of the exact ones."""
+    """The smoothed equations' Jacobian, with the right-hand side of the exact ones.
+
+    Parameters
+    ----------
+    function, line_search, descent_test, initialisation, mu0
+        As for `Semismooth`.
+    sigma : float, default 0.2
+        μ follows this share of the mean product s z.
+
+    Examples
+    --------
+    >>> opfpy.solve("ieee14", method=opfpy.methods.JacobianSmoothing(sigma=0.1)).method
+    'jacobian-smoothing'
+    """
 
     name: ClassVar[str] = "jacobian-smoothing"
     _smooths_values: ClassVar[bool] = False
@@ -157,9 +204,9 @@ class _Search:
         length = self._backtrack(1.0, merit, self._system.shift) if passes else 0.0
         least, most = _DAMPING_RANGE
         if length < _SHORT_STEP:
-            self._damping = min(max(10 * self._damping, 1.0), most)
+            self._damping = min(max(_DAMPING_FACTOR * self._damping, 1.0), most)
         else:
-            self._damping = self._damping / 10 if self._damping > least else 0.0
+            self._damping = self._damping / _DAMPING_FACTOR if self._damping > least else 0.0
         return length
 
     def along_gradient(self) -> float:

@@ -12,6 +12,14 @@ from opfpy.solvers.interior import PrimalDual
 from opfpy.solvers.state import State
 
 _LONG_STEP = 0.9  # no correction is sought for a step this long
+_CENTRING_POWER = 3  # Mehrotra's
+_CENTRING_RANGE = 0.01, 0.5  # the affine step of a nonlinear problem promises too much, or too little
+_SADDLE_CENTRING = 0.6  # a small μ would pin the point to the nearest limits while still on a saddle
+# Gondzio's corrector aims at a step this much longer, and moves the products there into this range about μ.
+_AIM_FACTOR, _AIM_MORE = 1.5, 0.1
+_CENTRAL_RANGE = 0.1, 10.0
+_LEAST_GAIN = 1.01  # of the two lengths together, for a corrector to be kept
+_LARGEST_LOSS = 0.9  # of the shorter length, likewise
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -19,6 +27,18 @@ class PredictorCorrector(PrimalDual):
     """Mehrotra's method (algorithm 4.1): an affine step predicts μ and the second-order terms.
 
     Where the rows are quadratic, as in rectangular coordinates, their exact second-order terms are added too.
+
+    Parameters
+    ----------
+    step_rule, initialisation, mu0, sigma, safety, lazy_limits
+        As for `PrimalDual`.
+    barrier : str, default "predictor"
+        μ follows the gap that the predictor would reach; or "standard", or "vanderbei-shanno".
+
+    Examples
+    --------
+    >>> opfpy.solve("ieee14", method=opfpy.methods.PredictorCorrector(mu0=0.1)).method
+    'predictor-corrector'
     """
 
     name: ClassVar[str] = "predictor-corrector"
@@ -41,9 +61,10 @@ class PredictorCorrector(PrimalDual):
         reached = system.kernels.gap_after(
             s, affine.ds, min(1, affine.primal_room), z, affine.dz, min(1, affine.dual_room)
         )
-        centring = min(max((reached / state.gap) ** 3, 0.01), 0.5)
-        if state.is_nonconvex:  # a small μ would pin the point to the nearest limits while still on a saddle
-            centring = 0.6
+        least, most = _CENTRING_RANGE
+        centring = min(max((reached / state.gap) ** _CENTRING_POWER, least), most)
+        if state.is_nonconvex:
+            centring = _SADDLE_CENTRING
         state.mu = max(centring * state.gap / system.count, state.least_mu)
 
     def _correct(self, state: State, curved_rows: bool) -> None:
@@ -80,7 +101,22 @@ class _Repeating(PredictorCorrector):
 
 @dataclass(frozen=True, kw_only=True)
 class MultiplePredictorCorrector(_Repeating):
-    """Algorithm 4.3: each corrector gives the second-order terms of the next, while the gap falls."""
+    """Algorithm 4.3: each corrector gives the second-order terms of the next, while the gap falls.
+
+    Parameters
+    ----------
+    step_rule, initialisation, mu0, sigma, safety, lazy_limits
+        As for `PrimalDual`.
+    barrier : str, default "predictor"
+        μ follows the gap that the predictor would reach; or "standard", or "vanderbei-shanno".
+    correctors : int, default 2
+        The most correctors, Mehrotra's among them.
+
+    Examples
+    --------
+    >>> opfpy.solve("ieee14", method=opfpy.methods.MultiplePredictorCorrector(correctors=4)).method
+    'multiple-predictor-corrector'
+    """
 
     name: ClassVar[str] = "multiple-predictor-corrector"
 
@@ -97,7 +133,22 @@ class MultiplePredictorCorrector(_Repeating):
 
 @dataclass(frozen=True, kw_only=True)
 class CompositeNewton(_Repeating):
-    """Algorithm 4.2: more Newton steps on all the nonlinear equations, with the old matrix."""
+    """Algorithm 4.2: more Newton steps on all the nonlinear equations, with the old matrix.
+
+    Parameters
+    ----------
+    step_rule, initialisation, mu0, sigma, safety, lazy_limits
+        As for `PrimalDual`.
+    barrier : str, default "predictor"
+        μ follows the gap that the predictor would reach; or "standard", or "vanderbei-shanno".
+    correctors : int, default 2
+        The most further Newton steps.
+
+    Examples
+    --------
+    >>> opfpy.solve("ieee14", method=opfpy.methods.CompositeNewton(correctors=4)).method
+    'composite-newton'
+    """
 
     name: ClassVar[str] = "composite-newton"
 
@@ -120,7 +171,22 @@ class CompositeNewton(_Repeating):
 
 @dataclass(frozen=True, kw_only=True)
 class MultipleCentrality(_Repeating):
-    """Algorithm 4.4: Gondzio's correctors mend the products that block Mehrotra's step."""
+    """Algorithm 4.4: Gondzio's correctors mend the products that block Mehrotra's step.
+
+    Parameters
+    ----------
+    step_rule, initialisation, mu0, sigma, safety, lazy_limits
+        As for `PrimalDual`.
+    barrier : str, default "predictor"
+        μ follows the gap that the predictor would reach; or "standard", or "vanderbei-shanno".
+    correctors : int, default 3
+        The most of Gondzio's correctors.
+
+    Examples
+    --------
+    >>> opfpy.solve("ieee14", method=opfpy.methods.MultipleCentrality(correctors=4)).method
+    'multiple-centrality'
+    """
 
     name: ClassVar[str] = "multiple-centrality"
 
@@ -134,7 +200,7 @@ class MultipleCentrality(_Repeating):
             step, trial, lengths = state.step, state.trial, state.lengths(state.step)
             if min(lengths) >= _LONG_STEP:
                 return
-            primal, dual = (min(1, 1.5 * length + 0.1) for length in lengths)
+            primal, dual = (min(1, _AIM_FACTOR * length + _AIM_MORE) for length in lengths)
             system.kernels.centrality_target(
                 point.s,
                 step.ds,
@@ -142,14 +208,14 @@ class MultipleCentrality(_Repeating):
                 point.z,
                 step.dz,
                 dual,
-                0.1 * state.mu,
-                10 * state.mu,
+                _CENTRAL_RANGE[0] * state.mu,
+                _CENTRAL_RANGE[1] * state.mu,
                 step.target,
                 trial.target,
             )
             system.solve(point, trial)
             gained = state.lengths(trial)
-            if sum(gained) < 1.01 * sum(lengths) or min(gained) < 0.9 * min(lengths):
+            if sum(gained) < _LEAST_GAIN * sum(lengths) or min(gained) < _LARGEST_LOSS * min(lengths):
                 return
             state.keep_trial()
 

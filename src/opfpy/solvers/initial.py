@@ -7,8 +7,9 @@ import numpy as np
 from opfpy.nlp import Start
 from opfpy.solvers.newton import NewtonSystem, Point
 
-_INSIDE = 0.1  # of a limit's spread
+_INSIDE = 0.1  # of a limit's spread: nearer, the first steps are blocked
 _GAMMA = 0.35  # the same in Torres §6.1
+_MIDDLE = 0.5  # the multiplier of a limit that is far away, Torres §6.1.2
 
 
 def centred(system: NewtonSystem, start: Start, mu: float) -> Point:
@@ -47,7 +48,7 @@ def torres_a(system: NewtonSystem, start: Start, mu: float) -> Point:
 def torres_b(system: NewtonSystem, start: Start) -> Point:
     """Torres §6.1.2: the same slacks, and a multiplier that is larger the nearer the limit."""
     point, nearness = clipped_slacks(system, start, _GAMMA)
-    point.z[:] = 0.5 + nearness * (0.5 - _GAMMA)
+    point.z[:] = _MIDDLE + nearness * (_MIDDLE - _GAMMA)
     return point
 
 

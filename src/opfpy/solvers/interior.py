@@ -18,12 +18,42 @@ from opfpy.solvers.newton import NewtonSystem, Point
 from opfpy.solvers.state import State
 
 _COMMON_ABOVE = 0.1  # the mixed rule takes one step length when both exceed this
-_WARM_MU = 4e-4
+_WARM_MU = 4e-4  # room for limits to start or stop binding after a change of about 1%
+_FIRST_MU_RANGE = 0.1, 1.0
+_FIRST_GAP = 10.0  # times the objective: a gap far above it takes many iterations to work off
+_SAFETY_RANGE = 0.995, 1 - 1e-10  # it rises as the gap closes, which makes the finish superlinear
+_SIGMA_DECAY, _LEAST_SIGMA = 0.99, 0.1  # Torres (3.37)
+_SHANNO_SCALE, _SHANNO_LAG, _SHANNO_CAP, _SHANNO_POWER = 0.1, 0.05, 2, 3  # Torres (3.39)
+_BOX_BELOW, _BOX_ABOVE = 2.0, 3.0  # how far z may be from μ / s, Torres (3.33)
 
 
 @dataclass(frozen=True, kw_only=True)
 class PrimalDual(Method):
-    """One Newton step an iteration towards the centre for a falling μ."""
+    """One Newton step an iteration towards the centre for a falling μ.
+
+    Parameters
+    ----------
+    step_rule : str, default "mixed"
+        "A": separate primal and dual lengths. "B": the smaller for both. "C": the dual step keeps each
+        multiplier in a box about μ / s. "mixed": B if both exceed 0.1, else A.
+    barrier : str, default "standard"
+        How μ falls: "standard" or "vanderbei-shanno".
+    initialisation : str, default "centred"
+        The first slacks and multipliers: "centred", or Torres' "A" or "B".
+    mu0 : float, optional
+        The first μ; by default from 0.1 to 1. It has no effect under "B".
+    sigma : float, default 0.2
+        The standard rule's first share of the mean product s z.
+    safety : float, optional
+        The share of the way to the boundary that a step may go; by default 0.995 and more.
+    lazy_limits : bool, default False
+        Leave flow and angle limits out until the point comes near them.
+
+    Examples
+    --------
+    >>> opfpy.solve("ieee14", method=opfpy.methods.PrimalDual(step_rule="B")).method
+    'primal-dual'
+    """
 
     name: ClassVar[str] = "primal-dual"
     _BARRIERS: ClassVar[tuple[str, ...]] = ("standard", "vanderbei-shanno")
@@ -54,8 +84,9 @@ class PrimalDual(Method):
             return initial.torres_b(system, start)
         place = initial.torres_a if self.initialisation == "A" else initial.centred
         point = place(system, start, self.mu0 or 1.0)
-        if self.mu0 is None:  # a gap far above the objective takes many iterations to work off
-            point.z *= min(max(10 * abs(point.f) / max(system.count, 1), 0.1), 1.0)
+        if self.mu0 is None:
+            least, most = _FIRST_MU_RANGE
+            point.z *= min(max(_FIRST_GAP * abs(point.f) / max(system.count, 1), least), most)
         return point
 
     def _iterate(self, system: NewtonSystem, point: Point, monitor: Monitor) -> Outcome:
@@ -74,8 +105,8 @@ class PrimalDual(Method):
             if outcome := monitor.check(system, point, errors, state.mu, primal, dual):
                 return outcome
             state.gap, pairs = errors.complementarity, max(system.count, 1)
-            state.least_mu = 0.1 * monitor.tol * system.gap_scale(point) / pairs
-            state.safety = self.safety or min(max(0.995, 1 - state.gap / pairs), 1 - 1e-10)
+            state.least_mu = monitor.least_mu(system, point)
+            state.safety = self.safety or min(max(_SAFETY_RANGE[0], 1 - state.gap / pairs), _SAFETY_RANGE[1])
             safeguards.update_damping(state, errors, monitor.tol)
             system.factor(point, point.z, point.s, state.damping, even=False)
             if state.is_nonconvex:
@@ -96,10 +127,13 @@ class PrimalDual(Method):
     def _update_barrier(self, state: State) -> None:
         average = state.gap / max(state.system.count, 1)
         if self.barrier == "standard":  # Torres (3.37)
-            centring, state.sigma = state.sigma, max(0.99 * state.sigma, min(0.1, self.sigma))
+            centring, state.sigma = (
+                state.sigma,
+                max(_SIGMA_DECAY * state.sigma, min(_LEAST_SIGMA, self.sigma)),
+            )
         else:  # (3.39): stay nearer the centre the more the smallest product lags
             xi = float((state.point.s * state.point.z).min(initial=average)) / average if average else 1.0
-            centring = 0.1 * min(0.05 * (1 - xi) / xi, 2) ** 3
+            centring = _SHANNO_SCALE * min(_SHANNO_LAG * (1 - xi) / xi, _SHANNO_CAP) ** _SHANNO_POWER
         state.mu = max(centring * average, state.least_mu)
 
     def _step_lengths(self, state: State) -> tuple[float, float]:
@@ -115,7 +149,7 @@ def _boxed_dual_step(state: State, primal: float) -> float:
     """Torres (3.33): the longest step that keeps each z near μ / s, or no farther from it than now."""
     s, z, dz, mu = state.point.s, state.point.z, state.step.dz, state.mu
     products, centre = s * z, mu / (s + primal * state.step.ds)
-    below = max(1.0, 2 * mu / ((1 - state.safety) * products.min(initial=np.inf)))
-    above = max(3.0, 3 * products.max(initial=0) / mu)
+    below = max(1.0, _BOX_BELOW * mu / ((1 - state.safety) * products.min(initial=np.inf)))
+    above = max(_BOX_ABOVE, _BOX_ABOVE * products.max(initial=0) / mu)
     limit = np.where(dz < 0, np.minimum(centre / below, z), np.maximum(centre * above, z))
     return float(((limit - z)[dz != 0] / dz[dz != 0]).min(initial=1.0))

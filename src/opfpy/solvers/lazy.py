@@ -10,7 +10,7 @@ from opfpy.solvers.newton import NewtonSystem, Point
 # Shares of a row's spread. For a flow, the first two are 40% and 89% of its rating.
 _NEAR = 0.42
 _URGENT = 0.1  # a change of the pairs is costly, so near rows wait until one of them is this near
-_LEAST_SLACK = 0.1
+_LEAST_SLACK = 0.1  # of a row that comes in, so that it does not block the next step
 _FEWEST = 2000  # rows; with fewer, the bookkeeping costs more than it saves
 
 

@@ -15,7 +15,28 @@ from opfpy.solvers.newton import Errors, NewtonSystem, Point
 
 
 class Iteration(NamedTuple):
-    """A row of a result's history: the point that an iteration reached."""
+    """A row of a result's history, and what a `callback` is given: the point that an iteration reached.
+
+    Attributes
+    ----------
+    iteration, method, seconds
+        The count, the method's name, and the time since the solve began.
+    objective : float
+        In the objective's own unit.
+    violation, dual_residual, gap : float
+        The three errors to which `tol` applies; the first is in p.u.
+    nu1, nu2, nu3, nu4 : float
+        The four measures of Torres (3.42) to (3.45).
+    mu : float
+        The barrier or smoothing parameter, or the trust radius.
+    primal_step, dual_step, shift, largest_multiplier : float
+        The step lengths, what was added to the Hessian's diagonal, and the largest scaled multiplier.
+
+    Examples
+    --------
+    >>> opfpy.solve("ieee14", callback=lambda row: row.iteration == 3).iterations
+    3
+    """
 
     iteration: int
     method: str
@@ -23,14 +44,14 @@ class Iteration(NamedTuple):
     violation: float
     dual_residual: float
     gap: float
-    nu1: float  # the four measures of Torres (3.42) to (3.45)
+    nu1: float
     nu2: float
     nu3: float
     nu4: float
-    mu: float  # the barrier or smoothing parameter, or the trust radius
+    mu: float
     primal_step: float
     dual_step: float
-    shift: float  # added to the Hessian's diagonal
+    shift: float
     largest_multiplier: float
     seconds: float
 
@@ -78,6 +99,7 @@ class Outcome:
         return self.stop is Stop.CONVERGED or self.stop.is_interruption
 
 
+_FINAL_GAP = 0.1  # of tol
 _LONGEST_ATTEMPT = 500  # where the user sets no limit on all attempts together
 _HEADER = " iter        objective  violation  dual res.        gap         mu  step p/d      shift"
 
@@ -98,6 +120,10 @@ class Monitor:
     def table(self) -> Table:
         columns = list(zip(*self.history, strict=True)) or [()] * len(Iteration._fields)
         return Table(dict(zip(Iteration._fields, columns, strict=True)))
+
+    def least_mu(self, system: NewtonSystem, point: Point) -> float:
+        """A μ at which the gap is well within `tol`. A smaller one would only cost accuracy."""
+        return _FINAL_GAP * self.tol * system.gap_scale(point) / max(system.count, 1)
 
     def say(self, text: str) -> None:
         if self.verbose:

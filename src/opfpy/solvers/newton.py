@@ -14,10 +14,13 @@ from opfcore.kkt.system import KKTSystem
 from opfcore.pairs.bounds import Bounds
 from opfpy.nlp import Problem
 
-_FIRST_SHIFT, _LARGEST_SHIFT, _DUAL_SHIFT = 1e-4, 1e14, 1e-8
+# The search for the Hessian's shift is that of Wächter and Biegler's Ipopt, with a slower growth.
+_FIRST_SHIFT, _LEAST_SHIFT, _LARGEST_SHIFT = 1e-4, 1e-12, 1e14
+_FIRST_GROWTH, _GROWTH, _DECAY = 100, 4, 3
+_DUAL_SHIFT = 1e-8  # for dependent equalities
 _LEAST_PER_PAIR = 1e-4  # an objective near zero must not ask for products s z that rounding swamps
-_LINEAR_SHARE = 0.05
-_TILT = 0.015
+_LINEAR_SHARE = 0.05  # of the shift: see _shift_weights
+_TILT = 0.015  # times the shift: see break_symmetry
 _LARGEST_DUAL_SCALE = 1e3  # so that multipliers that diverge cannot hide a dual residual
 
 
@@ -170,9 +173,9 @@ class NewtonSystem:
             if (zero or negative < self.m) and not dual_shift:  # the equalities are dependent
                 dual_shift = _DUAL_SHIFT
             elif self._last_shift:
-                shift = 4 * shift if shift else max(self._last_shift / 3, 1e-12)
+                shift = _GROWTH * shift if shift else max(self._last_shift / _DECAY, _LEAST_SHIFT)
             else:
-                shift = 100 * shift if shift else _FIRST_SHIFT
+                shift = _FIRST_GROWTH * shift if shift else _FIRST_SHIFT
         raise BreakdownError("the Newton system is singular")
 
     @cached_property

@@ -18,7 +18,7 @@ from opfcore.kkt.system import KKTSystem
 from opfcore.pairs.bounds import FIXED
 from opfpy.nlp import Problem
 
-_SHORTEST_STEP = 1 / 64
+_SHORTEST_STEP = 1 / 64  # a Newton step that must be cut further has no solution ahead
 _LEAST_PROGRESS = 0.1  # of the fall in the residual that the linear model promises
 _GOOD_CONTRACTION = 0.15  # of a step, for its factorisation to be used again
 

@@ -8,9 +8,16 @@ from opfpy.solvers.newton import Errors
 from opfpy.solvers.state import State
 
 _NEAR = 10  # times tol: a gap at which only the finish is left
-_LEAST_DAMPING = 1e-5
-_RETREATS, _WORSE, _HARMLESS = 5, 1.5, 1.0
-_PROJECTIONS = 2
+_SADDLE_GAP = 0.1  # times the dual residual: the gap that is held on a saddle
+_LIFT = 2  # the most by which an iteration raises the gap
+_DAMPING_RANGE = 1e-5, 1.0
+_DAMPING_GROWTH, _DAMPING_DECAY = 4, 3  # as for the Hessian's shift
+_CLEARLY = 3  # times the dual residual: such a violation is what keeps the run from ending
+_FAST_FALL = 0.2  # of the violation in an iteration
+_RETREATS = 5  # halvings of a step that spoils the equalities
+_WORSE, _HARMLESS = 1.5, 1.0  # which it does if it leaves this multiple of the violation, and so many p.u.
+_PROJECTING_GAP = 30  # times tol
+_PROJECTIONS = 2  # a third gains little with the old matrix
 
 
 def hold_barrier(state: State, errors: Errors) -> None:
@@ -19,8 +26,8 @@ def hold_barrier(state: State, errors: Errors) -> None:
     With too small a μ the point can only creep along the limits. Each attempt gets a few such lifts, since
     they can also keep it circling.
     """
-    gap = min(2 * state.gap, 0.1 * errors.dual_residual * state.system.gap_scale(state.point))
-    if state.lifts and gap > state.gap / 2:
+    gap = min(_LIFT * state.gap, _SADDLE_GAP * errors.dual_residual * state.system.gap_scale(state.point))
+    if state.lifts and gap > state.gap / _LIFT:
         state.least_mu = max(state.least_mu, gap / max(state.system.count, 1))
         state.lifts -= 1
 
@@ -31,10 +38,15 @@ def update_damping(state: State, errors: Errors, tol: float) -> None:
     Damp them while the violation is clearly the largest error and is not falling fast.
     """
     violation, dual, nearly_done = errors.violation, errors.dual_residual, errors.gap <= _NEAR * tol
-    if nearly_done and dual < _NEAR**2 * tol and violation > max(tol, 3 * dual, 0.2 * state.violation):
-        state.damping = min(max(4 * state.system.shift, _LEAST_DAMPING), 1.0)
+    least, most = _DAMPING_RANGE
+    if (
+        nearly_done
+        and dual < _NEAR**2 * tol
+        and violation > max(tol, _CLEARLY * dual, _FAST_FALL * state.violation)
+    ):
+        state.damping = min(max(_DAMPING_GROWTH * state.system.shift, least), most)
     elif not nearly_done or dual > max(tol, min(_NEAR * tol, violation)):
-        state.damping = state.damping / 3 if state.damping > _LEAST_DAMPING else 0.0
+        state.damping = state.damping / _DAMPING_DECAY if state.damping > least else 0.0
     state.violation = errors.violation
 
 
@@ -56,7 +68,7 @@ def rebalance(state: State, errors: Errors, tol: float) -> None:
 
     These second-order corrections let steps stay long in a curved valley. On a saddle they mislead.
     """
-    if errors.gap > 3 * _NEAR * tol or state.is_nonconvex:
+    if errors.gap > _PROJECTING_GAP * tol or state.is_nonconvex:
         return
     system, point, step, bounds = state.system, state.point, state.trial, state.system.bounds
     residual, missed = np.zeros_like(system.residual), system.pairs.imbalance(point.values)

@@ -23,15 +23,20 @@ from opfpy.solvers.interior import PrimalDual
 from opfpy.solvers.monitor import Iteration, Monitor
 from opfpy.solvers.newton import NewtonSystem, Point
 
-_LINEAR_REACH = 100.0
-_INNER_ITERATIONS = 60
+_LINEAR_REACH = 100.0  # the box of a variable in which the rows are linear: its model is exact
+_INNER_ITERATIONS = 60  # a convex subproblem takes a third of these
+_FINEST, _COARSEST_TOL = 0.1, 1e-6  # near the solution, a subproblem is solved to this share of tol
+_LEAST_VIOLATION = 1e-2  # below this, the vertical step's gap is judged absolutely
+_PENALTY_PER_MU, _ELASTIC_SPREAD = 1e3, 10  # the elastic variables then start at μ / η, as in (5.26)
+_DEPENDENT_ROWS = 1e-12  # keeps the correction's matrix regular
+_SWAMPING = 1e7  # multipliers of an unfinished subproblem beyond this would swamp the next Hessian
 _ROUGH = 1e-3  # far from feasible, a subproblem is solved to this share of the violation
 _DIVERGED = 1e10  # a multiplier this large means that the linearised rows cannot be met
 _HELD, _SLACK_ROW, _ACTIVE_ROW = 1e6, -1e-4, -1e-8  # diagonal entries in the second-order correction
 
 
 @dataclass(frozen=True)
-class Model:
+class QuadraticModel:
     """The problem to second order about x."""
 
     x: Floats
@@ -92,7 +97,7 @@ class Subproblems:
     def __init__(self, system: NewtonSystem, inner: type[PrimalDual], monitor: Monitor) -> None:
         self.problem, self.n, self.m = system.problem, system.n, system.m
         self.inner, self.monitor = inner, monitor
-        self.finest = 0.1 * min(monitor.tol, 1e-6)  # the tolerance of a subproblem near the solution
+        self.finest = _FINEST * min(monitor.tol, _COARSEST_TOL)
         self.lower, self.upper = self.problem.lower[self.n :], self.problem.upper[self.n :]
         self.sparsity = sparsity = _with_elastics(self.problem.sparsity)
         self.kkt = system.kkt.sibling(sparsity)
@@ -125,24 +130,24 @@ class Subproblems:
         self._mirrored.add(values * self._off_diagonal, x, product)
         return product
 
-    def meets_rows(self, model: Model, proposal: Proposal) -> bool:
+    def meets_rows(self, model: QuadraticModel, proposal: Proposal) -> bool:
         """Whether the step satisfies the linearised rows, as nearly as a subproblem is solved."""
         return self.worst_violation(proposal.rows) <= max(self.monitor.tol, self._accuracy(model))
 
-    def direct(self, model: Model, radius: float) -> Proposal:
+    def direct(self, model: QuadraticModel, radius: float) -> Proposal:
         """(4.27): the model's minimum on the linearised rows, which may be out of reach."""
         return self._solve(self._program(model, radius), model, radius, self._accuracy(model))
 
-    def vertical(self, model: Model, radius: float) -> Proposal:
+    def vertical(self, model: QuadraticModel, radius: float) -> Proposal:
         """(4.28): the least squares of the linearised violations, which are the free variables p."""
         program, n, m = self._program(model, radius), self.n, self.m
         size = max(float(np.linalg.norm(self.violations(model.c))), self.monitor.tol)
-        program.constant, program.objective_floor, program.linear[:] = 0.0, max(size, 1e-2), 0
+        program.constant, program.objective_floor, program.linear[:] = 0.0, max(size, _LEAST_VIOLATION), 0
         program.curvature[:] = np.append(np.zeros(len(model.hessian)), np.full(m, 1 / size))
         program.lower[n : n + m], program.upper[n : n + m] = -np.inf, np.inf
         return self._solve(program, replace(model, y=np.zeros(m)), radius, self.finest, mu=min(size, 1.0))
 
-    def horizontal(self, model: Model, radius: float, vertical: Proposal) -> Proposal:
+    def horizontal(self, model: QuadraticModel, radius: float, vertical: Proposal) -> Proposal:
         """(4.30): the model's minimum among the steps that violate no row more than the vertical one."""
         program = self._program(model, radius)
         if not self.meets_rows(model, vertical):
@@ -151,12 +156,12 @@ class Subproblems:
             program.upper[self.sparsity.n :] += np.where(is_equality, left, left.clip(min=0))
         return self._solve(program, model, radius, self._accuracy(model))
 
-    def elastic(self, model: Model, radius: float, penalty: float) -> Proposal:
+    def elastic(self, model: QuadraticModel, radius: float, penalty: float) -> Proposal:
         """(4.39): the minimum of the model plus the penalty times the sum of the linearised violations."""
         program, elastics = self._program(model, radius), slice(self.n, self.sparsity.n)
-        is_used, mu = np.isfinite(np.append(self.upper, self.lower)), max(1.0, penalty / 1e3)
+        is_used, mu = np.isfinite(np.append(self.upper, self.lower)), max(1.0, penalty / _PENALTY_PER_MU)
         program.linear[elastics], program.upper[elastics] = penalty, np.where(is_used, np.inf, 0)
-        program.spread[elastics] = is_used * 10 * mu / penalty  # so they start at μ / η, as in (5.26)
+        program.spread[elastics] = is_used * _ELASTIC_SPREAD * mu / penalty
         return self._solve(program, model, radius, self._accuracy(model), mu)
 
     def correction(self, proposal: Proposal, point: Point, diagonal: Floats) -> Floats:
@@ -177,10 +182,10 @@ class Subproblems:
     def worst_violation(self, c: Floats) -> float:
         return float(np.abs(self.violations(c)).max(initial=0))
 
-    def _accuracy(self, model: Model) -> float:
+    def _accuracy(self, model: QuadraticModel) -> float:
         return max(self.finest, _ROUGH * min(self.worst_violation(model.c), 1.0))
 
-    def _program(self, model: Model, radius: float) -> _QuadraticProgram:
+    def _program(self, model: QuadraticModel, radius: float) -> _QuadraticProgram:
         problem, n, m = self.problem, self.n, self.m
         low = np.maximum(problem.lower[:n] - model.x, -radius * self.reach)
         high = np.minimum(problem.upper[:n] - model.x, radius * self.reach)
@@ -200,7 +205,7 @@ class Subproblems:
         )
 
     def _solve(
-        self, program: _QuadraticProgram, model: Model, radius: float, tol: float, mu: float = 1.0
+        self, program: _QuadraticProgram, model: QuadraticModel, radius: float, tol: float, mu: float = 1.0
     ) -> Proposal:
         """An unfinished solve gives a proposal too: the reduction ratio will judge it."""
         n, size = self.n, self.sparsity.n
@@ -218,11 +223,11 @@ class Subproblems:
         curvature = self.hessian_times(np.append(model.hessian, np.zeros(self.m)), step)[:n]
         is_own = np.where(point.multipliers[:n] > 0, upper, -lower) < radius * self.reach
         diagonal = np.zeros(size + self.m)
-        system.pairs.diagonal(point.z, point.s, 1e-12, diagonal)
+        system.pairs.diagonal(point.z, point.s, _DEPENDENT_ROWS, diagonal)
         diagonal[:n] = np.where(lower == upper, diagonal[:n], np.minimum(diagonal[:n] * is_own, _HELD))
         multipliers = _finite(np.append(point.multipliers[:n] * is_own, point.y))
-        if outcome.status != "optimal" and np.abs(multipliers).max() > _DIVERGED / 1e3:
-            multipliers = np.append(np.zeros(n), model.y)  # these would swamp the next Hessian
+        if outcome.status != "optimal" and np.abs(multipliers).max() > _SWAMPING:
+            multipliers = np.append(np.zeros(n), model.y)
         return Proposal(
             d=step[:n],
             multipliers=multipliers,

@@ -19,13 +19,20 @@ from opfpy.solvers.interior import PrimalDual
 from opfpy.solvers.method import Method
 from opfpy.solvers.monitor import Monitor, Outcome, Stop
 from opfpy.solvers.newton import Errors, NewtonSystem, Point
-from opfpy.solvers.subproblems import Model, Proposal, Subproblems
+from opfpy.solvers.subproblems import Proposal, QuadraticModel, Subproblems
 
 _INNER = {method.name: method for method in (PrimalDual, PredictorCorrector)}
 _ACCEPTABLE, _GOOD = 0.1, 0.75  # ratios of the actual to the predicted reduction
 _NEAR = 1.0  # the merit may rise only within this violation: farther out, such steps find spurious valleys
-_SMALLEST_RADIUS = 1e-9
-_LEAST_PENALTY, _LARGEST_PENALTY = 1.0, 1e8
+_SMALLEST_RADIUS = 1e-9  # steps within it are rounding
+_WIDENING, _NARROWING, _REFUSAL = 2, 2, 4  # factors of the radius in (4.37)
+_STEEPEST_CUT = 1e-3  # of the radius: a tiny step says nothing about the model farther out
+_INNER_NOISE, _ROUNDING = 0.1, 1e-13  # in the merit: of the subproblem's tolerance, and of the merit itself
+_LEAST_PENALTY, _LARGEST_PENALTY = 1.0, 1e8  # the objective's gradient is about 10
+_FEASIBILITY_SHARE = 0.3  # of the penalised gain in feasibility, which a step must be worth
+_PENALTY_DECAY, _ELASTIC_DECAY = 2, 10  # the fastest fall in an iteration: Byrd–Omojokun's, and Sℓ1QP's
+_PENALTY_MARGIN = 3  # times the largest multiplier, (5.29)
+_NEARLY_ALL, _AT_PENALTY = 0.9, 0.99  # a subproblem is solved only so far
 _PATIENCE, _PROGRESS = 12, 0.98  # give up if so many iterations leave this share of the infeasibility
 
 
@@ -48,7 +55,7 @@ class _State:
     def merit(self, f: float, c: Floats) -> float:
         return f + self.penalty * self.infeasibility(c)
 
-    def why_stop(self, model: Model, errors: Errors) -> str | None:
+    def why_stop(self, model: QuadraticModel, errors: Errors) -> str | None:
         self.stuck += 1
         if self.is_consistent or self.infeasibility(model.c) <= _PROGRESS * self.milestone:
             self.stuck, self.milestone = 0, self.infeasibility(model.c)
@@ -108,14 +115,16 @@ class _TrustRegion(Method):
             errors = system.linearise(point)
 
     def _try(
-        self, state: _State, system: NewtonSystem, model: Model, proposal: Proposal
+        self, state: _State, system: NewtonSystem, model: QuadraticModel, proposal: Proposal
     ) -> tuple[Point, float, float]:
         """The point that the step reaches, corrected to second order if need be, and its ratio (4.35):
         first as measured from the present merit, then from the worst of the last few.
         """
         before = state.merit(model.f, model.c)
         # Near the solution both reductions drown in the subproblem's own error, and their ratio must be 1.
-        noise = proposal.gap + 0.1 * state.subproblems.finest * state.penalty + 1e-13 * abs(before)
+        noise = (
+            proposal.gap + _INNER_NOISE * state.subproblems.finest * state.penalty + _ROUNDING * abs(before)
+        )
         predicted = before - state.merit(model.f + proposal.change, proposal.rows) + noise
 
         def reach(x: Floats) -> tuple[Point, float]:
@@ -140,23 +149,44 @@ class _TrustRegion(Method):
     def _next_radius(self, radius: float, length: float, ratio: float, taken: bool) -> float:
         """(4.37). A step that only the non-monotone test lets pass must not be followed by a longer one."""
         if ratio >= _GOOD:
-            return min(max(radius, 2 * length), self.max_radius)
+            return min(max(radius, _WIDENING * length), self.max_radius)
         if ratio >= _ACCEPTABLE:
             return radius
-        length = max(length, 1e-3 * radius)
-        return min(radius / 2, length) if taken else length / 4
+        length = max(length, _STEEPEST_CUT * radius)
+        return min(radius / _NARROWING, length) if taken else length / _REFUSAL
 
     @abstractmethod
-    def _propose(self, state: _State, model: Model) -> Proposal:
+    def _propose(self, state: _State, model: QuadraticModel) -> Proposal:
         """Find the step, and set `is_consistent`."""
 
-    def _after_step(self, state: _State, model: Model, proposal: Proposal) -> None:
+    def _after_step(self, state: _State, model: QuadraticModel, proposal: Proposal) -> None:
         """Called when the step is taken."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class ByrdOmojokun(_TrustRegion):
-    """A vertical step towards the rows, then a horizontal one that keeps its gain and lowers f."""
+    """A vertical step towards the rows, then a horizontal one that keeps its gain and lowers f.
+
+    Parameters
+    ----------
+    inner : str, default "predictor-corrector"
+        The method for the subproblems; or "primal-dual".
+    radius, max_radius : float, default 2.0 and 5.0
+        The first and the largest half-width of the box, in p.u. and radians.
+    penalty : float, default 100.0
+        The first penalty on violations. It adapts.
+    corrections : int, default 3
+        The most second-order corrections of a step.
+    memory : int, default 3
+        Near feasibility, a step may improve on the worst of this many earlier points.
+    contraction : float, default 0.8
+        The vertical step's share of the radius.
+
+    Examples
+    --------
+    >>> opfpy.solve("ieee14", method=opfpy.methods.ByrdOmojokun(radius=1.0)).method
+    'byrd-omojokun'
+    """
 
     name: ClassVar[str] = "byrd-omojokun"
     _NORM: ClassVar[int] = 2
@@ -167,17 +197,17 @@ class ByrdOmojokun(_TrustRegion):
         super().__post_init__()
         checks.fraction("contraction", self.contraction)
 
-    def _propose(self, state: _State, model: Model) -> Proposal:
+    def _propose(self, state: _State, model: QuadraticModel) -> Proposal:
         proposal = self._find_step(state, model)
-        # The penalty makes the step worth 30% of its gain in feasibility. It sinks back towards ‖y‖.
+        # The penalty rises as far as the step needs, and sinks back towards ‖y‖.
         gain = state.infeasibility(model.c) - state.infeasibility(proposal.rows)
         if gain > 0:
             exact = float(np.linalg.norm(proposal.multipliers[len(model.x) :]))
-            needed = (proposal.change - proposal.gap) / (0.7 * gain)
-            state.penalty = max(needed, state.penalty / 2, min(state.penalty, exact))
+            needed = (proposal.change - proposal.gap) / ((1 - _FEASIBILITY_SHARE) * gain)
+            state.penalty = max(needed, state.penalty / _PENALTY_DECAY, min(state.penalty, exact))
         return proposal
 
-    def _find_step(self, state: _State, model: Model) -> Proposal:
+    def _find_step(self, state: _State, model: QuadraticModel) -> Proposal:
         vertical = state.subproblems.vertical(model, self.contraction * state.radius)
         state.is_consistent = state.subproblems.meets_rows(model, vertical)
         return state.subproblems.horizontal(model, state.radius, vertical)
@@ -185,11 +215,22 @@ class ByrdOmojokun(_TrustRegion):
 
 @dataclass(frozen=True, kw_only=True)
 class ModifiedByrdOmojokun(ByrdOmojokun):
-    """Once a vertical step has met the linearised rows, leaves it out until they turn out inconsistent."""
+    """Once a vertical step has met the linearised rows, leaves it out until they turn out inconsistent.
+
+    Parameters
+    ----------
+    inner, radius, max_radius, penalty, corrections, memory, contraction
+        As for `ByrdOmojokun`.
+
+    Examples
+    --------
+    >>> opfpy.solve("ieee14", method=opfpy.methods.ModifiedByrdOmojokun(radius=1.0)).method
+    'modified-byrd-omojokun'
+    """
 
     name: ClassVar[str] = "modified-byrd-omojokun"
 
-    def _find_step(self, state: _State, model: Model) -> Proposal:
+    def _find_step(self, state: _State, model: QuadraticModel) -> Proposal:
         if state.is_consistent:
             direct = state.subproblems.direct(model, state.radius)
             if state.subproblems.meets_rows(model, direct):
@@ -199,31 +240,47 @@ class ModifiedByrdOmojokun(ByrdOmojokun):
 
 @dataclass(frozen=True, kw_only=True)
 class SL1QP(_TrustRegion):
-    """Fletcher's method: one subproblem, in which each linearised row may be violated at a price."""
+    """Fletcher's method: one subproblem, in which each linearised row may be violated at a price.
+
+    Parameters
+    ----------
+    inner, max_radius, penalty, corrections, memory
+        As for `ByrdOmojokun`.
+    radius : float, default 0.5
+        The first half-width of the box, in p.u. and radians.
+
+    Examples
+    --------
+    >>> opfpy.solve("ieee14", method=opfpy.methods.SL1QP(radius=1.0)).method
+    'sl1qp'
+    """
 
     name: ClassVar[str] = "sl1qp"
     _NORM: ClassVar[int] = 1
 
     radius: float = 0.5  # from a poor start, longer ℓ1 steps end in local minima of the violation
 
-    def _propose(self, state: _State, model: Model) -> Proposal:
+    def _propose(self, state: _State, model: QuadraticModel) -> Proposal:
         proposal = state.subproblems.elastic(model, state.radius, state.penalty)
         state.is_consistent = state.subproblems.meets_rows(model, proposal)
         return proposal
 
-    def _after_step(self, state: _State, model: Model, proposal: Proposal) -> None:
+    def _after_step(self, state: _State, model: QuadraticModel, proposal: Proposal) -> None:
         """(5.29): three times the largest multiplier, which equals the penalty if a row stays violated.
 
         Where the trust region is to blame for that, a higher penalty would only shorten the steps.
         """
         largest = float(np.abs(proposal.multipliers[len(model.x) :]).max(initial=0))
-        is_confined = state.subproblems.length(proposal.d) > 0.9 * state.radius
-        is_gaining = state.infeasibility(proposal.rows) < 0.9 * state.infeasibility(model.c)
-        if not (largest > 0.99 * state.penalty and is_confined and is_gaining):
-            state.penalty = min(max(3 * largest, state.penalty / 10, _LEAST_PENALTY), _LARGEST_PENALTY)
+        is_confined = state.subproblems.length(proposal.d) > _NEARLY_ALL * state.radius
+        is_gaining = state.infeasibility(proposal.rows) < _NEARLY_ALL * state.infeasibility(model.c)
+        if not (largest > _AT_PENALTY * state.penalty and is_confined and is_gaining):
+            state.penalty = min(
+                max(_PENALTY_MARGIN * largest, state.penalty / _ELASTIC_DECAY, _LEAST_PENALTY),
+                _LARGEST_PENALTY,
+            )
 
 
-def _model(system: NewtonSystem, point: Point) -> Model:
+def _model(system: NewtonSystem, point: Point) -> QuadraticModel:
     """Call after `linearise`."""
     derivatives = system.gradient.copy(), system.jacobian.copy(), system.problem.hessian(point.y).copy()
-    return Model(point.x, point.f, point.values[system.n :], *derivatives, point.y)
+    return QuadraticModel(point.x, point.f, point.values[system.n :], *derivatives, point.y)
