@@ -16,6 +16,7 @@ from opfpy.errors import CaseError
 from opfpy.formats.cases import write_case
 from opfpy.formats.limits import MAX_COLUMNS, max_computed_values
 from opfpy.formats.origin import Origin
+from opfpy.network import unread
 from opfpy.network.table import Table, is_whole
 
 
@@ -28,6 +29,7 @@ class Layout:
     required: int  # a source may leave out the inputs after these
     integers: tuple[str, ...]
     vectors: tuple[str, ...] = ()  # optional columns, held in the case field "<table>_<column>"
+    partial_results: tuple[int, ...] = ()  # how many result columns a power flow or version 1 writes
 
     def positions(self, *names: str) -> np.ndarray:
         return np.array([(self.inputs + self.results).index(name) for name in names])
@@ -60,6 +62,7 @@ LAYOUTS = {
         required=11,
         integers=("from_bus", "to_bus"),
         vectors=_names("g r_asym x_asym g_asym b_asym"),
+        partial_results=(4, 6),
     ),
     "dcline": Layout(
         inputs=_names(
@@ -100,6 +103,28 @@ class Network:
         if name in ("gencost", "dclinecost") and value is not None:
             value = _float_array(value, name, 2)
         super().__setattr__(name, value)
+
+    @property
+    def unmodelled(self) -> list[str]:
+        """A text for each kind of equipment or table that the model leaves out, and that could matter.
+
+        A solve warns of them. The list is worked out from the network as it is now, so deleting a table from
+        `extra`, or setting a column to 0, removes its entry.
+
+        Examples
+        --------
+        >>> net = opfpy.load("ieee14")
+        >>> net.extra["storage"] = [[3, 20.0, 50.0]]
+        >>> net.unmodelled
+        ['the table storage']
+        """
+        found = [*unread.stated_omissions(self.extra), *unread.unread_fields(self.extra)]
+        for key in LAYOUTS:
+            if positions := _foreign_columns(key, getattr(self, key)):
+                found += unread.unread_columns(key, getattr(self, key), positions)
+        found += unread.unread_costs("gencost", self.gencost, self.gen.status)
+        found += unread.unread_costs("dclinecost", self.dclinecost, self.dcline.status)
+        return list(dict.fromkeys(found))
 
     def copy(self) -> Network:
         """A network that shares no data with this one."""
@@ -273,11 +298,30 @@ def _extra(rest: dict[str, Any]) -> dict[str, Any]:
     return extra
 
 
-def _put_table(case: dict[str, Any], key: str, table: Table) -> None:
+def _matrix_positions(key: str, table: Table) -> dict[str, int]:
+    """The standard columns, and the unnamed ones that follow them in this table."""
     layout = LAYOUTS[key]
     positions = {name: position for position, name in enumerate(layout.inputs + layout.results)}
     while (name := f"{_UNNAMED}{len(positions) + 1}") in table:
         positions[name] = len(positions)
+    return positions
+
+
+def _foreign_columns(key: str, table: Table) -> dict[str, int]:
+    """The matrix columns that are neither inputs nor results, with their positions counted from 1."""
+    layout = LAYOUTS[key]
+    if layout.results[0] not in table:
+        return {}
+    results = sum(name in table for name in layout.results)
+    # What stops short of a whole set of results is something else in their place.
+    known = len(layout.inputs) + (results if results in (len(layout.results), *layout.partial_results) else 0)
+    return {
+        name: at + 1 for name, at in _matrix_positions(key, table).items() if at >= known and name in table
+    }
+
+
+def _put_table(case: dict[str, Any], key: str, table: Table) -> None:
+    layout, positions = LAYOUTS[key], _matrix_positions(key, table)
     matrix = case[key] = np.zeros((len(table), 1 + max(positions.get(name, 0) for name in table)))
     for name in table:
         column = table[name]

@@ -26,6 +26,7 @@ from opfpy.problems.opf import apply_options
 from opfpy.problems.options import ProblemOptions
 from opfpy.problems.solution import Solution
 from opfpy.results.result import Result
+from opfpy.results.unmodelled import name_unmodelled, warn_of_unmodelled
 from opfpy.solvers.monitor import Iteration, Monitor
 from opfpy.solvers.roots import RootFinder
 from opfpy.solvers.settings import DEFAULTS, Settings
@@ -58,11 +59,12 @@ def power_flow(
     if not isinstance(start, Result):
         checks.choice("start", start, FLOW_STARTS)
     net = apply_options(as_network(source), options)
+    warn_of_unmodelled(net)
     monitor = settings.new_monitor()
     topology = find_topology(net, dclines="dcline" not in options.ignore)
     flow = PowerFlow(net, topology, make_schedule(net, topology), settings)
     x, schedule, converged = flow.solve(start, np.full(len(topology.island), q_limits), monitor)
-    return _result(flow, options, monitor, x, schedule, converged)
+    return name_unmodelled(_result(flow, options, monitor, x, schedule, converged), net)
 
 
 class PowerFlow:

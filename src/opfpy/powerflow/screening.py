@@ -23,6 +23,7 @@ from opfpy.powerflow.schedule import make_schedule
 from opfpy.problems.generators import held_power_factors
 from opfpy.problems.options import RATINGS, ProblemOptions
 from opfpy.results.result import Result
+from opfpy.results.unmodelled import unmodelled_note, warn_of_unmodelled
 from opfpy.solvers.settings import Settings, usable_cores
 from opfpy.sources.loading import as_network
 
@@ -39,6 +40,7 @@ class Screening(Sequence[ScreenedOutage]):
 
     _ranked: list[ScreenedOutage]
     base: ScreenedOutage  # the intact grid, against RATE_A
+    message: str = ""  # what the network holds and the power flows left out
 
     def __len__(self) -> int:
         return len(self._ranked)
@@ -58,6 +60,7 @@ class Screening(Sequence[ScreenedOutage]):
         shown = listed if everything else listed[:_SHOWN]
         lines = [
             f"{len(self)} contingenc{'y' if len(self) == 1 else 'ies'}{totals}",
+            *([self.message] if self.message else []),
             *map(str, [self.base, *shown]),
         ]
         return "\n  ".join(lines + [f"and {len(listed) - len(shown)} more"] * (len(listed) > len(shown)))
@@ -90,6 +93,7 @@ def screen(
     optimum = source if isinstance(source, Result) and source.method != PowerFlow.method else None
     net = as_network(source.network if isinstance(source, Result) else source)
     listed, dclines = parse_contingencies(net, contingencies), "dcline" not in options.ignore
+    warn_of_unmodelled(net)
     splits = splits_grid(net, listed, dclines)
     base, new_study = _prepare(_with_state_limits(net, optimum), optimum, options, q_limits, settings.tol)
     workers = settings.threads or min(usable_cores(), 1 + len(net.bus) // _BUSES_A_THREAD)
@@ -100,7 +104,8 @@ def screen(
             if progress:
                 progress(len(outcomes), len(numbered))
     outcomes += [ScreenedOutage(k, listed[k], "islanding") for k in np.flatnonzero(splits).tolist()]
-    return Screening(sorted(outcomes, key=lambda each: (STATUSES.index(each.status), -each.severity)), base)
+    ranked = sorted(outcomes, key=lambda each: (STATUSES.index(each.status), -each.severity))
+    return Screening(ranked, base, unmodelled_note(net))
 
 
 def _with_state_limits(net: Network, optimum: Result | None) -> Network:

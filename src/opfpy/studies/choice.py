@@ -12,18 +12,22 @@ from opfpy.options.declaration import split_options
 from opfpy.problems.opf import apply_options
 from opfpy.problems.options import ProblemOptions
 from opfpy.results.result import Result
+from opfpy.results.unmodelled import name_unmodelled, warn_of_unmodelled
 from opfpy.sources.loading import as_network
 from opfpy.studies.diagnosis.elastic import solve_or_diagnose
 from opfpy.studies.discrete import solve_discrete
 from opfpy.studies.security.copies import solve_secure
 
 
-def solve_in(workspace: Workspace, source: Any, given: Mapping[str, Any]) -> Result:
+def solve_in(workspace: Workspace, source: Any, given: Mapping[str, Any], *, warn: bool = True) -> Result:
+    """Without `warn`, the caller has already warned of what the network leaves out."""
     options, settings = split_options(given, ProblemOptions, OPFSettings)
     net = apply_options(as_network(source), options)
+    if warn:
+        warn_of_unmodelled(net)
     engine = Engine(settings, workspace)
     study = solve_or_diagnose if options.contingencies is None else solve_secure
     result = solve_discrete(partial(study, engine, net), net, options, settings.start)
     result.history = engine.monitor.table()
     result.iterations, result.seconds = len(result.history), time.perf_counter() - engine.monitor.began
-    return result
+    return name_unmodelled(result, net)
