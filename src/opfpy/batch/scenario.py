@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from opfpy.errors import CaseError
+from opfpy.network.loads import scaled_loads
 from opfpy.network.model import Network
 from opfpy.options import checks
 from opfpy.problems.options import table_rows
@@ -78,7 +79,8 @@ def with_loads(net: Network, scenario: Scenario) -> Network:
             if len(given) != len(rows):
                 raise CaseError(f"{name} has {len(given)} values for {len(rows)} buses")
             bus[name][rows] = given
-        bus[name] *= scenario.scale
+    for name, scaled in scaled_loads(bus, scenario.scale).items():
+        bus[name] = scaled
     # The file's lines would mislead in an error about these loads.
     return replace(net, bus=bus, name=net.name if scenario.name is None else scenario.name, origin=None)
 

@@ -206,7 +206,8 @@ class OutageStudy:
             array[rows] = 0
         if shunts:  # the kernels keep their own copy of these
             shunt = program.grid.shunt.copy()
-            shunt[shunts] = 0
+            bus, rows = self.flow.net.bus, self.flow.topology.buses.row[shunts]
+            shunt[shunts] -= np.column_stack([bus.gs[rows], -bus.bs[rows]]) / self.flow.net.base_mva
             program.equations = self.flow.kernels.power.PowerEquations(replace(program.grid, shunt=shunt))
         yield
         program.equations = equations

@@ -7,6 +7,7 @@ import numpy as np
 from opfcore.arrays import Floats
 from opfcore.equations.grid import Grid
 from opfcore.kkt.layout import LOOSE
+from opfpy.network.loads import CONSTANT_CURRENT, CONSTANT_IMPEDANCE, load_part
 from opfpy.network.model import Network
 from opfpy.network.topology import Topology
 from opfpy.problems.builder import Builder, Group
@@ -33,15 +34,22 @@ def make_grid(net: Network, topology: Topology, rectangular: bool) -> Grid:
         reverse_charging = charging + complex_column("g_asym", "b_asym") / 2
     admittance = np.column_stack([series + charging, -series, -reverse, reverse + reverse_charging])
     tap = branch.tap[rows]
+    ratio = np.where(tap == 0, 1.0, tap)
+    if "g_from" in branch or "b_from" in branch:  # it stands at the bus, and the kernels' is behind the ratio
+        admittance[:, 0] += complex_column("g_from", "b_from") * ratio**2
+    if "g_to" in branch or "b_to" in branch:
+        admittance[:, 3] += complex_column("g_to", "b_to")
     shunt = np.column_stack([bus.gs, -bus.bs]).take(topology.buses.row, axis=0) / net.base_mva
     shunt[~topology.has_shunt] = 0
+    if (load := load_part(bus, CONSTANT_IMPEDANCE)) is not None:
+        shunt += load[topology.buses.row] / net.base_mva
     return Grid(
         rectangular=rectangular,
         shunt=shunt,
         from_bus=topology.from_bus,
         to_bus=topology.to_bus,
         admittance=admittance.conj().view(float),
-        ratio=np.where(tap == 0, 1.0, tap),
+        ratio=ratio,
         shift=np.radians(branch.shift[rows]),
     )
 
@@ -70,6 +78,10 @@ def add_buses(parts: Builder, lower: Floats, upper: Floats, own_multiplier: bool
     balances = parts.add_rows(2 * count, demand, demand, block=block)
     parts.groups["p_balance"] = Group(buses, balances[::2], is_row=True)
     parts.groups["q_balance"] = Group(buses, balances[1::2], is_row=True)
+    if (load := load_part(net.bus, CONSTANT_CURRENT)) is not None:
+        current = load[buses.row].ravel() / net.base_mva
+        drawn = np.flatnonzero(current)
+        parts.add_voltage_terms(balances[drawn], drawn // 2, "vm", current[drawn])
     if by_rows:
         rows = parts.limited_rows("vm", buses, lower, upper, block=everyone if own_multiplier else LOOSE)
         parts.add_voltage_terms(rows, everyone, "vm", 1.0)

@@ -76,7 +76,10 @@ def add_controls(parts: Builder, options: ProblemOptions) -> None:
         variable = _add_control(parts, options, "bs", topology.buses)
         grid.switched_bus = as_indices(np.flatnonzero((variable != NONE) & topology.has_shunt))
         grid.switched_variable = as_indices(variable[grid.switched_bus])
-        grid.shunt[grid.switched_bus, 1] = 0
+        # The variable stands in for `bs`; a constant-impedance load stays.
+        grid.shunt[grid.switched_bus, 1] += (
+            parts.net.bus.bs[topology.buses.row[grid.switched_bus]] / parts.net.base_mva
+        )
 
 
 def voltage_limits(net: Network, topology: Topology, options: ProblemOptions) -> tuple[Floats, Floats]:

@@ -8,6 +8,7 @@ import numpy as np
 
 from opfcore.arrays import Floats
 from opfcore.kkt.layout import LOOSE
+from opfpy.network.loads import active_load
 from opfpy.network.model import Network
 from opfpy.network.quantities import BASE
 from opfpy.network.table import Table
@@ -62,7 +63,7 @@ def held_outputs(net: Network, rows: np.ndarray) -> Floats:
 def _even_dispatch(parts: Builder, lower: Floats, upper: Floats) -> Floats:
     """Every generator of an island at the same share of its range, so that they cover the load."""
     topology = parts.topology
-    load = parts.net.bus.pd[topology.buses.row] / parts.net.base_mva
+    load = active_load(parts.net.bus)[topology.buses.row] / parts.net.base_mva
     reach = _WIDE + np.abs(load[topology.buses.in_base]).sum()
     low, high = np.clip(-reach, lower, upper), np.clip(reach, lower, upper)
     island, wanted = (

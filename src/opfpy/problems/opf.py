@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from opfcore.backends import Kernels
 from opfpy.errors import CaseError
+from opfpy.network.loads import scaled_loads
 from opfpy.network.model import Network
 from opfpy.network.topology import Topology
 from opfpy.problems import branches, buses, controls, custom, generators, objectives
@@ -32,7 +33,7 @@ def apply_options(net: Network, options: ProblemOptions) -> Network:
             )
     changes: dict[str, ArrayLike] = {}
     if options.load_scale != 1:
-        changes |= {"pd": net.bus.pd * options.load_scale, "qd": net.bus.qd * options.load_scale}
+        changes |= scaled_loads(net.bus, options.load_scale)
     if options.voltage is not None:
         changes |= dict(zip(("vmin", "vmax"), options.voltage, strict=True))
     return replace(net, bus=net.bus.with_columns(**changes)) if changes else net

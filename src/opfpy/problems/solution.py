@@ -9,6 +9,7 @@ import numpy as np
 
 from opfcore.arrays import Floats
 from opfcore.equations.grid import Grid
+from opfpy.network.loads import scaled_loads
 from opfpy.network.model import LAYOUTS, Network
 from opfpy.network.quantities import BASE, QUANTITIES, Reading, per_unit_size
 from opfpy.network.topology import ISOLATED, REFERENCE, Elements
@@ -146,9 +147,9 @@ class Solution:
             if group := self.program.groups.get(name):
                 here = group.elements.in_state(of)
                 served[group.elements.row[here]] += sign * self.values[group.index[here]]
-        dead = self.program.topology.dead
-        served[dead] = 0
-        bus["pd"], bus["qd"] = served * net.bus.pd, served * net.bus.qd
+        dead, alive = self.program.topology.dead, np.ones(len(net.bus))
+        served[dead] = alive[dead] = 0
+        bus |= scaled_loads(net.bus, alive) | {"pd": served * net.bus.pd, "qd": served * net.bus.qd}
         if "shed" in self.program.groups:
             bus["shed"][dead] = net.bus.pd[dead].clip(0)
 

@@ -18,6 +18,7 @@ import numpy as np
 
 from opfcore.arrays import Floats, Mask
 from opfcore.equations.power import PowerEquations
+from opfpy.network.loads import CONSTANT_CURRENT, load_part
 from opfpy.network.model import Network
 from opfpy.network.table import Table
 from opfpy.network.topology import Topology, find_topology
@@ -51,6 +52,10 @@ def _supply_per_load(net: Network, topology: Topology, references: np.ndarray) -
     equations.evaluate(x, np.zeros(len(x)))
     equations.jacobian(entries)
     jacobian: Any = csr_array((entries, pattern), shape=(len(x), len(x)))
+    if (load := load_part(net.bus, CONSTANT_CURRENT)) is not None:
+        balances = np.arange(len(x))
+        places = balances, balances // 2 * 2 + 1  # each by the magnitude of its bus
+        jacobian += csr_array((load[rows].ravel() / net.base_mva, places), shape=jacobian.shape)
 
     solved, supply = np.ones(len(x), dtype=bool), np.zeros(len(x))
     solved[2 * references], supply[2 * references] = False, 1

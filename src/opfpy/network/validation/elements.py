@@ -6,13 +6,17 @@ from numbers import Real
 
 import numpy as np
 
+from opfpy.network.loads import ZIP_COLUMNS
 from opfpy.network.model import LAYOUTS, bus_rows
 from opfpy.network.table import Table, is_whole
 from opfpy.network.validation.report import BUS_COLUMNS, ISOLATED, Report
 
+_END_SHUNTS = ("g_from", "b_from", "g_to", "b_to")
 _INPUTS = {key: frozenset(layout.inputs) for key, layout in LAYOUTS.items()}
 _NOT_FLOAT = {"name", *(name for layout in LAYOUTS.values() for name in layout.integers)}
 _FLOATS = {key: {*layout.inputs, *layout.vectors} - _NOT_FLOAT for key, layout in LAYOUTS.items()}
+_FLOATS["bus"].update(ZIP_COLUMNS)
+_FLOATS["branch"].update(_END_SHUNTS)
 _FLOAT64 = np.dtype(np.float64)
 
 
@@ -69,6 +73,7 @@ def check_buses(report: Report) -> None:
         "type is {type}, not 1 (PQ), 2 (PV), 3 (reference) or 4 (isolated)",
     )
     report.finite("bus", "pd", "qd", "gs", "bs", "vm", "va")
+    report.finite("bus", *(name for name in ZIP_COLUMNS if name in bus))
     report.ordered("bus", "vmin", "vmax")
     report.require("bus", ~(bus.vmax <= 0), "vmax is {vmax}, but must be above 0")
 
@@ -111,7 +116,7 @@ def _check_capability_curves(report: Report) -> None:
 
 def check_branches(report: Report) -> None:
     branch = report.net.branch
-    optional = [name for name in LAYOUTS["branch"].vectors if name in branch]
+    optional = [name for name in (*LAYOUTS["branch"].vectors, *_END_SHUNTS) if name in branch]
     report.finite("branch", "status", always=True)
     report.finite("branch", "r", "x", "b", "tap", "shift", *optional)
     report.require("branch", branch.from_bus != branch.to_bus, "it joins a bus to itself")

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from opfpy.network.loads import active_load
 from opfpy.network.model import Network
 from opfpy.network.quantities import Limit
 from opfpy.network.topology import ISOLATED, describe
@@ -98,7 +99,7 @@ def facts(result: ResultData) -> list[Fact]:
     if result.rounding_cost is not None:
         found.append(("rounding cost", f"{number(result.rounding_cost, 4)} {unit(result)}".rstrip()))
     found.append(("generation", f"{number(net.gen.pg[net.gen.status > 0].sum(), 4)} MW"))
-    found.append(("load", f"{number(bus.pd[live].sum(), 4)} MW"))
+    found.append(("load", f"{number(active_load(bus, bus.vm)[live].sum(), 4)} MW"))
     if "shed" in bus:
         found.append(("load dropped", f"{number(bus.shed.sum(), 4)} MW"))
     if result.objective_name != "losses":

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from opfpy.network.loads import active_load, has_load
 from opfpy.network.model import Network
 from opfpy.network.quantities import Limit
 from opfpy.network.topology import Topology
@@ -11,13 +12,13 @@ from opfpy.problems.generators import held_outputs
 from opfpy.problems.options import ProblemOptions
 from opfpy.problems.program import Program
 
-_LOSSY = ("r", "g", "r_asym", "g_asym")
+_LOSSY = ("r", "g", "r_asym", "g_asym", "g_from", "g_to")
 
 
 def stranded_buses(net: Network, topology: Topology, options: ProblemOptions) -> np.ndarray:
     """The rows of buses with no source, whose load may not be shed."""
     dead = topology.dead
-    loaded = (net.bus.pd[dead] != 0) | (net.bus.qd[dead] != 0)
+    loaded = has_load(net.bus)[dead]
     if options.sheds:
         loaded &= ~(options.chosen_buses(net)[dead] & (net.bus.pd[dead] > 0))
     return dead[loaded]
@@ -42,7 +43,7 @@ def plain_cause(program: Program, options: ProblemOptions) -> str | None:
     if len(stranded := stranded_buses(net, program.topology, options)):
         named = ", ".join(map(str, net.bus.id[stranded[:10]])) + (" and others" if len(stranded) > 10 else "")
         return (
-            f"An island has load but no generation: {net.bus.pd[stranded].sum():,.1f} MW at "
+            f"An island has load but no generation: {active_load(net.bus)[stranded].sum():,.1f} MW at "
             f"{'bus' if len(stranded) == 1 else 'buses'} {named}."
         )
     if held := held_beyond_limits(net, program.topology, options):
@@ -70,7 +71,7 @@ def _short_of_capacity(program: Program) -> str | None:
         if (
             inside[topology.dcline_from].any()
             or inside[topology.dcline_to].any()
-            or (net.bus.gs[buses] < 0).any()
+            or any((net.bus[name][buses] < 0).any() for name in ("gs", "pd_i", "pd_z") if name in net.bus)
         ):
             continue
         if any((net.branch[name][branches] < 0).any() for name in _LOSSY if name in net.branch):
