@@ -22,7 +22,7 @@ FILES = {
 LEVELS = [
     "errors nlp",
     "options",
-    "formats",
+    "formats executors",
     "network",
     "sources problems solvers",
     "methods minimization results",

@@ -11,6 +11,7 @@ import pytest
 import opfpy
 from opfpy.batch import workers
 from opfpy.cli import main
+from opfpy.executors.processes import Parcel
 from opfpy.solvers.settings import Settings
 
 NET = opfpy.load("ieee30")
@@ -28,7 +29,7 @@ def objectives(results):
 
 def counting(monkeypatch, owner, name):
     calls, original = [], getattr(owner, name)
-    monkeypatch.setattr(owner, name, lambda *args: calls.append(args) or original(*args))
+    monkeypatch.setattr(owner, name, lambda *args, **more: calls.append(args) or original(*args, **more))
     return calls
 
 
@@ -74,8 +75,8 @@ def test_processes_get_the_network_once(serial, monkeypatch):
 
 
 def test_workers_that_see_no_shared_file_get_the_network_itself(serial):
-    def hide(net, *_):
-        if isinstance(net, workers.Parcel):
+    def hide(_, net, *rest):
+        if isinstance(net, Parcel):
             os.remove(net.path)
 
     assert objectives(opfpy.solve_many(SCENARIOS, Inline(hide))) == serial
@@ -166,6 +167,33 @@ def test_a_file_that_gave_an_error_may_be_mended(tmp_path):
     assert [each.success for each in opfpy.solve_many(sources, checkpoint=folder)] == [True, False]
     shutil.copy(*sources)
     assert [each.success for each in opfpy.solve_many(sources, checkpoint=folder)] == [True, True]
+
+
+@pytest.mark.parametrize("is_file", [True, False])
+def test_an_input_that_changes_in_mid_batch_is_not_kept_as_the_one_on_record(tmp_path, is_file):
+    net, path, folder = NET.copy(), tmp_path / "grid.m", tmp_path / "out"
+
+    def set_load(scale):
+        net.bus.pd = NET.bus.pd * scale
+        net.save(path)
+
+    set_load(1)
+    sources = ["ieee14", opfpy.Scenario(path if is_file else net)]
+    with pytest.warns(UserWarning, match="has changed since the batch began"):
+        edited = opfpy.solve_many(sources, Inline(lambda *_: set_load(0.5)), checkpoint=folder)[1]
+    assert edited.objective == opfpy.solve(net).objective
+    set_load(1)
+    assert opfpy.solve_many(sources, checkpoint=folder)[1].objective == opfpy.solve(NET).objective
+    assert (folder / "000001.mat").exists()
+
+
+def test_a_batch_warns_once_of_what_its_network_leaves_out():
+    net = NET.copy()
+    net.extra["storage"] = np.ones((1, 3))
+    with pytest.warns(UserWarning, match="storage") as caught:
+        results = opfpy.solve_many([opfpy.Scenario(net, name=name) for name in "abc"])
+    assert len(caught) == 1
+    assert all("storage" in result.message for result in results)
 
 
 def test_dask_loses_nothing_when_a_worker_is_killed(serial, monkeypatch, capsys):

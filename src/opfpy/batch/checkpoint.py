@@ -10,27 +10,30 @@ import hashlib
 import json
 import os
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import fields, is_dataclass
 from numbers import Real
 from typing import Any
 
 import numpy as np
 
-from opfpy.batch.scenario import Scenario
+from opfpy.batch.scenario import Scenario, source_key, with_loads
 from opfpy.engine import OPFSettings
-from opfpy.errors import CaseError
-from opfpy.formats.files import read_bytes, write_atomic
+from opfpy.errors import CaseError, warn
+from opfpy.formats.cases import read_case
+from opfpy.formats.files import files_read, read_bytes, write_atomic
 from opfpy.formats.names import find_case
 from opfpy.network.model import Network
 from opfpy.options.declaration import split_options
 from opfpy.problems.options import ProblemOptions
 from opfpy.results.result import Result, load_result
-from opfpy.sources.loading import as_network
+from opfpy.sources.loading import as_network, load
 
 _FORMAT, _VERSION, _RECORD = "opfpy-checkpoint", 1, "batch.json"
 _RESULT = re.compile(r"\d{6,}\.mat")
 _NO_EFFECT = ("threads", "verbose", "callback")  # on the answers
+_OWN_BUSES = re.compile(rb"bus\s*=\s*\[")
 
 
 class Checkpoint:
@@ -39,8 +42,10 @@ class Checkpoint:
     ) -> None:
         """Make the folder, or check that it belongs to this batch."""
         self.folder = os.path.expanduser(folder)
-        known: dict[int, str | None] = {}
-        self._inputs = [_input_digest(source, known) for source in sources]
+        self._sources = sources
+        self._known: dict[Hashable, str | None] = {}  # the digest of each source as the batch began
+        self._changed: set[Hashable] = set()
+        self._inputs = [_input_digest(source, self._known) for source in sources]
         self._options = _option_digests(options)
         if os.path.exists(self.folder) and not os.path.isdir(self.folder):
             raise CaseError(f"{self.folder} is not a folder, so a batch cannot keep its results there")
@@ -58,8 +63,29 @@ class Checkpoint:
         except CaseError:
             return None
 
+    def load(self, source: Any) -> Network:
+        """The network to solve. Notes if it is no longer what the record says."""
+        if isinstance(source, Scenario):
+            return with_loads(self.load(source.source), source)
+        with files_read() as contents:
+            net = load(source)
+        digest = _files_digest(contents) if isinstance(source, str | os.PathLike) else _digest(net)
+        if digest != self._known[source_key(source)]:
+            self._changed.add(source_key(source))
+            warn(
+                f"{net.name} has changed since the batch began, so its results are not kept in {self.folder}"
+            )
+        return net
+
     def write(self, position: int, result: Result) -> None:
-        result.save(self._path(position))
+        """Keep the result, if it is that of the input on record."""
+        source = self._sources[position]
+        while isinstance(source, Scenario):
+            source = source.source
+        if source_key(source) in self._changed:
+            self.forget(position)
+        else:
+            result.save(self._path(position))
 
     def forget(self, position: int) -> None:
         """Let an input that gave an error be mended before the batch resumes."""
@@ -112,20 +138,37 @@ def _option_digests(options: dict[str, Any]) -> dict[str, str]:
     return {name: digest for name, digest in given.items() if digest != default[name]}
 
 
-def _input_digest(source: Any, known: dict[int, str | None]) -> str | None:
+def _input_digest(source: Any, known: dict[Hashable, str | None]) -> str | None:
     """By content, so that files may move. None for one that cannot be read."""
-    if id(source) not in known:
+    key = source_key(source)
+    if key not in known:
         try:
             if isinstance(source, Scenario):
                 base = _input_digest(source.source, known)
-                known[id(source)] = base and _digest(vars(source) | {"source": base})
+                known[key] = base and _digest(vars(source) | {"source": base})
             elif isinstance(source, str | os.PathLike):
-                known[id(source)] = _digest(read_bytes(find_case(source)))
+                known[key] = _files_digest(_contents(source))
             else:
-                known[id(source)] = _digest(as_network(source))
+                known[key] = _digest(as_network(source))
         except CaseError:
-            known[id(source)] = None
-    return known[id(source)]
+            known[key] = None
+    return known[key]
+
+
+def _contents(source: str | os.PathLike[str]) -> list[bytes]:
+    """Of a case's file, and of the files that it builds on. Only running it tells which those are."""
+    path = find_case(source)
+    data = read_bytes(path)
+    if ".m" not in map(str.lower, path.suffixes) or (_OWN_BUSES.search(data) and b"loadcase" not in data):
+        return [data]
+    with files_read() as contents, suppress(CaseError):
+        read_case(path)
+    return contents
+
+
+def _files_digest(contents: list[bytes]) -> str:
+    distinct = list(dict.fromkeys(contents))  # a reader may look at a file twice
+    return _digest(distinct[0] if len(distinct) == 1 else distinct)
 
 
 def _digest(value: Any) -> str:

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+import os
+from collections.abc import Hashable, Mapping
 from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any
 
@@ -83,6 +84,11 @@ def with_loads(net: Network, scenario: Scenario) -> Network:
         bus[name] = scaled
     # The file's lines would mislead in an error about these loads.
     return replace(net, bus=bus, name=net.name if scenario.name is None else scenario.name, origin=None)
+
+
+def source_key(source: Any) -> Hashable:
+    """Equal for sources that are the same path or the same object."""
+    return os.fspath(source) if isinstance(source, str | os.PathLike) else id(source)
 
 
 def _numbers(name: str, given: Any) -> np.ndarray:

@@ -7,7 +7,9 @@ import errno
 import os
 import stat
 import zlib
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 
 from opfpy.errors import CaseError
 from opfpy.formats.limits import MAX_FILE_BYTES, max_unpacked_bytes
@@ -22,6 +24,18 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
+_contents: ContextVar[list[bytes] | None] = ContextVar("contents", default=None)
+
+
+@contextmanager
+def files_read() -> Iterator[list[bytes]]:
+    """Collects what `read_bytes` returns meanwhile in this thread: the very bytes that a case came from."""
+    contents: list[bytes] = []
+    before = _contents.set(contents)
+    try:
+        yield contents
+    finally:
+        _contents.reset(before)
 
 
 def read_bytes(path: str | os.PathLike[str]) -> bytes:
@@ -33,7 +47,11 @@ def read_bytes(path: str | os.PathLike[str]) -> bytes:
             data = file.read()
     except OSError as error:
         raise CaseError(f"cannot read the file: {error.strerror}") from None
-    return inflate(data, max_unpacked_bytes(len(data)), GZIP) if data.startswith(b"\x1f\x8b") else data
+    if data.startswith(b"\x1f\x8b"):
+        data = inflate(data, max_unpacked_bytes(len(data)), GZIP)
+    if (contents := _contents.get()) is not None:
+        contents.append(data)
+    return data
 
 
 def inflate(data: bytes | memoryview, limit: int, wrapper: int = zlib.MAX_WBITS) -> bytes:

@@ -1,0 +1,1 @@
+"""Runs tasks on threads, processes or a Dask cluster. It knows nothing of what they compute."""
