@@ -20,6 +20,8 @@ from opfpy.options import checks
 from opfpy.options.declaration import Option
 from opfpy.powerflow.flow import power_flow
 from opfpy.problems import starts
+from opfpy.problems.dc import start as dc_start
+from opfpy.problems.dc.refusals import refuse_ac_options
 from opfpy.problems.opf import build_opf
 from opfpy.problems.options import ProblemOptions
 from opfpy.problems.program import Program
@@ -104,6 +106,8 @@ class Engine:
         elastic: Mapping[str, float] | None = None,
     ) -> Program:
         settings, kernels = self.settings, Kernels(self.settings.kernels)
+        if options.model == "dc":
+            refuse_ac_options(vars(settings))
         if elastic is not None:  # a verdict on the case should not depend on how the user chose to solve it
             return build_opf(net, topology, options, kernels, elastic=elastic)
         # For the block solver, a bus's fifth unknown is the first pivot: the same as condensing its row.
@@ -119,7 +123,9 @@ class Engine:
 
         chosen = [] if start == "auto" else [partial(self._start, program, start)]
         own = [partial(fitted, dc_flows) for dc_flows in (False, True)]
-        if starts.holds_a_solution(program):
+        if program.is_dc:
+            own = [partial(self._start, program, "power-flow"), partial(self._start, program, "flat")]
+        elif starts.holds_a_solution(program):
             own.insert(0, partial(starts.present, program))
         attempts = auto.plan(method, [*chosen, *own], warm=isinstance(start, Result))
         if program.topology.contingencies:  # one state or another blocks the steps for long
@@ -136,6 +142,8 @@ class Engine:
             )
         if start == "random":
             return starts.random(program, self.settings.seed)
+        if start == "power-flow" and program.is_dc:
+            return dc_start.balanced(program, self.workspace.kkt(program.sparsity, self.settings))
         if start == "power-flow":
             flow = power_flow(program.net)
             return starts.present(program, flow.network) if flow.success else starts.flat(program)
@@ -167,6 +175,7 @@ def make_result(program: Program, outcome: Outcome, monitor: Monitor, objective_
         network=solution.network(),
         tol=monitor.tol,
         penalty=solution.penalty(),
+        model="dc" if program.is_dc else "ac",
         _stop=outcome.stop,
         _readings=solution.readings,
         _states={state: solution.network(state) for state in solution.binding_states()},

@@ -33,6 +33,7 @@ class Sparsity:
     dual_floor: float = (
         0.0  # least |diagonal| of a row: if rows are dependent, rounding must not sign a pivot
     )
+    order: Indices | None = None  # in which to eliminate the blocks, where the problem knows a good one
 
     def matches(self, other: "Sparsity") -> bool:
         return self is other or all(

@@ -21,7 +21,8 @@ class KKTSystem:
     def __init__(self, sparsity: Sparsity, kernels: Kernels, solver: LinearSolver, threads: int = 1) -> None:
         self.sparsity, self.kernels, self.solver, self.threads = sparsity, kernels, solver, threads
         self.reduction = kernels.reduction.Reduction(sparsity, threads)
-        solver.analyse(self.reduction.pattern, kernels.order(self.reduction.pattern))
+        pattern = self.reduction.pattern
+        solver.analyse(pattern, kernels.order(pattern) if sparsity.order is None else sparsity.order)
         self._residual, self._correction = np.empty((2, len(self.reduction.rhs)))
         self._accurate = False
         self._idle_rows: Mask | None = None

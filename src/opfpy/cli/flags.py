@@ -10,6 +10,7 @@ from typing import Any
 from opfpy.cli.options_file import read_options
 from opfpy.engine import COORDINATES, STARTS
 from opfpy.errors import CaseError
+from opfpy.problems.dc.refusals import MODELS
 from opfpy.problems.options import CONTROLS, IGNORABLE, OBJECTIVES, RATINGS, SOFT_FAMILIES
 from opfpy.results.result import load_result
 from opfpy.solvers.auto import METHODS
@@ -74,6 +75,7 @@ def _outage(word: str) -> tuple[str, int]:
 
 
 _PROBLEM = {
+    "model": _name("of the network", MODELS),
     "objective": _name("what to optimise", OBJECTIVES),
     "area": _number("count only the losses inside this area", "NUMBER", int),
     "buses": _list("the buses whose load grows or may be shed (default: all)", "BUS", kind=int),

@@ -36,6 +36,7 @@ QUANTITIES = {
     "capability_upper": Quantity("gen", "MVAr", "reactive", ("", "capability_max")),
     "capability_lower": Quantity("gen", "MVAr", "reactive", ("capability_min", "")),
     "ramp": Quantity("gen", "MW", "coupling", ("ramp_down", "ramp_up")),
+    "ramping": Quantity("gen", "MW", "ramping", ("ramp_down", "ramp_up")),  # from one period to the next
     "reserve": Quantity("gen", "MW", "control", ("reserve_min", "reserve_max"), column="reserve"),
     "headroom": Quantity("gen", "MW", "active", ("", "headroom")),
     "flow_from": Quantity("branch", "MVA", "flow", ("", "rate_a"), ("", "mu_sf")),
@@ -46,6 +47,10 @@ QUANTITIES = {
     "dcline_pf": Quantity("dcline", "MW", "dcline", ("pmin", "pmax"), column="pf"),
     "dcline_qf": Quantity("dcline", "MVAr", "dcline", ("qminf", "qmaxf"), column="qf"),
     "dcline_qt": Quantity("dcline", "MVAr", "dcline", ("qmint", "qmaxt"), column="qt"),
+    "charge": Quantity("storage", "MW", "control", ("charge_min", "charge_max")),
+    "discharge": Quantity("storage", "MW", "control", ("discharge_min", "discharge_max")),
+    "storage_q": Quantity("storage", "MVAr", "control", ("qmin", "qmax")),
+    "energy": Quantity("storage", "MWh", "energy", ("energy_min", "energy_max")),
     "interface": Quantity("interface", "MW", "interface", ("lower", "upper")),
     "reserve_zone": Quantity("zone", "MW", "reserve", ("req", "")),
     "constraint": Quantity("constraint", "", "constraint", ("lower", "upper")),
@@ -71,7 +76,7 @@ class Limit:
     Attributes
     ----------
     element : str
-        "bus", "gen", "branch", "dcline", "interface", "zone" or "constraint".
+        "bus", "gen", "branch", "dcline", "interface", "zone", "constraint" or "storage".
     index : int
         A bus's or an interface's number, else the row.
     quantity, limit, side : str
@@ -82,6 +87,8 @@ class Limit:
         The shadow price: what the objective gains for each `unit` that the bound gives way.
     contingency : int or None
         Its position in the list, or None in the base state.
+    period : int or None
+        In the lists of a `Series`, the period that it belongs to.
 
     Examples
     --------
@@ -101,6 +108,7 @@ class Limit:
     unit: str
     multiplier: float = 0.0
     contingency: int | None = None
+    period: int | None = None
 
     @property
     def amount(self) -> float:
@@ -112,6 +120,8 @@ class Limit:
         while digits < 6 and self.amount > 0 and round(self.value, digits) == round(self.bound, digits):
             digits += 1
         after = "" if self.contingency is None else f" after contingency {self.contingency}"
+        if self.period is not None:
+            after = f" in period {self.period}{after}"
         if self.quantity == "load":
             return f"bus {self.index}{after}: {self.value:.{digits}f} {self.unit} of load cannot be served"
         value = f"{self.value:.{digits}f} {self.unit}".rstrip() + _DETAIL.get(self.quantity, "")
@@ -127,6 +137,10 @@ _DETAIL = {
     "bs": " of shunt",
     "shed": " of load dropped",
     "ramp": " from its base output",
+    "ramping": " of ramp from the period before",
+    "charge": " of charging",
+    "discharge": " of discharging",
+    "energy": " of stored energy",
     "reserve": " of reserve",
     "reserve_zone": " of reserve",
     "headroom": " with reserve",

@@ -16,6 +16,7 @@ from opfcore.arrays import Indices, Mask, as_indices
 from opfcore.sparse.sparse import components
 from opfpy.errors import CaseError
 from opfpy.network.model import Network, bus_rows
+from opfpy.network.periods import Periods
 from opfpy.network.quantities import BASE
 
 PV, REFERENCE, ISOLATED = 2, 3, 4
@@ -91,6 +92,8 @@ def find_topology(net: Network, contingencies: Sequence[Contingency] = (), dclin
     fed = np.zeros(len(bus), dtype=bool)
     for sources in gen_at[gen_on], dc_from_at[dcline_on], dc_to_at[dcline_on]:
         fed[island[sources]] = True
+    if isinstance(net, Periods):
+        fed[island[bus_rows(net, net.storage.bus)]] = True
     dead = np.flatnonzero(alive & ~fed[island])
     alive[dead] = False
     branch_on &= alive[from_at]

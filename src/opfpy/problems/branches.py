@@ -10,6 +10,7 @@ from opfpy.network.model import Network
 from opfpy.network.quantities import BASE
 from opfpy.network.topology import Elements
 from opfpy.problems.builder import Builder
+from opfpy.problems.dc import parts as dc
 
 _UNLIMITED = 1e10
 
@@ -93,5 +94,8 @@ def add_interfaces(parts: Builder) -> None:
         direction = np.bincount(np.abs(members) - 1, np.sign(members), len(parts.net.branch))[branches.row]
         crossing = np.flatnonzero(direction)
         row = rows[position + len(table["lims"]) * (branches.contingency[crossing] - BASE)]
-        weights = direction[crossing, None] * active_flow_weights(parts.grid, crossing, to_end=False)
-        parts.add_branch_terms(row, crossing, weights)
+        if parts.is_dc:
+            dc.add_flows(parts, row, crossing, direction[crossing])
+        else:
+            weights = direction[crossing, None] * active_flow_weights(parts.grid, crossing, to_end=False)
+            parts.add_branch_terms(row, crossing, weights)

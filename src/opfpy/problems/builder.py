@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from opfcore.arrays import Floats
+from opfcore.equations.dc_grid import DCGrid
 from opfcore.equations.grid import Grid
 from opfcore.kkt.layout import LOOSE
 from opfpy.network.model import Network
@@ -59,6 +60,7 @@ class Builder:
     def __init__(self, net: Network, topology: Topology, grid: Grid, prices: Mapping[str, float]) -> None:
         """`prices` makes families of limits soft, in the objective's unit per p.u. or radian of excess."""
         self.net, self.topology, self.grid, self.prices = net, topology, grid, prices
+        self.is_dc = isinstance(grid, DCGrid)
         self.variables, self.rows, self.linear = _Columns(), _Columns(), _Columns()
         self.branch_terms, self.voltage_terms, self.wrapped = _Columns(), _Columns(), _Columns()
         self.polynomials: list[tuple[np.ndarray, Floats]] = []

@@ -25,7 +25,7 @@ class Outputs(NamedTuple):
     """The variables of each generator in each state."""
 
     pg: np.ndarray
-    qg: np.ndarray
+    qg: np.ndarray  # none in the DC model
     dispatch: Floats  # the active outputs to start from
     is_free: np.ndarray  # whether the active output can move
 
@@ -43,9 +43,11 @@ def add_generators(parts: Builder, options: ProblemOptions) -> Outputs:
         pmin, pmax = np.where(is_slack, [pmin, pmax], held_outputs(net, gens.row) / base_mva)
     dispatch = _even_dispatch(parts, pmin, pmax)
     pg = _add_active_outputs(parts, options, pmin, pmax, present, dispatch)
+    parts.add_linear(2 * topology.gen_bus, pg, -1.0)
+    if parts.is_dc:
+        return Outputs(pg, pg[:0], dispatch, pmin < pmax)
     middle = np.clip((qmin.clip(-_WIDE, _WIDE) + qmax.clip(-_WIDE, _WIDE)) / 2, qmin, qmax)
     qg = parts.limited_variables("qg", gens, qmin, qmax, gen.qg[gens.row] / base_mva, middle)
-    parts.add_linear(2 * topology.gen_bus, pg, -1.0)
     parts.add_linear(2 * topology.gen_bus + 1, qg, -1.0)
     outputs = Outputs(pg, qg, dispatch, pmin < pmax)
     _hold_power_factors(parts, outputs)
@@ -68,7 +70,7 @@ def _even_dispatch(parts: Builder, lower: Floats, upper: Floats) -> Floats:
     low, high = np.clip(-reach, lower, upper), np.clip(reach, lower, upper)
     island, wanted = (
         topology.island[topology.gen_bus],
-        np.bincount(topology.island, load) * (1 + _EXPECTED_LOSSES),
+        np.bincount(topology.island, load) * (1 if parts.is_dc else 1 + _EXPECTED_LOSSES),
     )
     least, span = np.bincount(island, low, len(wanted)), np.bincount(island, high - low, len(wanted))
     return low + np.clip((wanted - least) / np.maximum(span, 1e-9), 0, 1)[island] * (high - low)
@@ -92,10 +94,17 @@ def _add_active_outputs(
         "pg", gens.at(own), lower[own], upper[own], present[own], guess[own], block[own]
     )
     pg[~own] = pg[twin[~own]]
-    rows = parts.limited_rows("ramp", gens.at(ramped), -reach[ramped], reach[ramped])
-    parts.add_linear(rows, pg[ramped], 1.0)
-    parts.add_linear(rows, pg[twin[ramped]], -1.0)
+    tie_outputs(parts, "ramp", pg, ramped, twin[ramped], reach[ramped])
     return pg
+
+
+def tie_outputs(
+    parts: Builder, name: str, pg: np.ndarray, gens: np.ndarray, twins: np.ndarray, reach: Floats
+) -> None:
+    """Keep these generators within `reach` p.u. of their twins in another state or period."""
+    rows = parts.limited_rows(name, parts.topology.gens.at(gens), -reach, reach)
+    parts.add_linear(rows, pg[gens], 1.0)
+    parts.add_linear(rows, pg[twins], -1.0)
 
 
 def held_power_factors(gen: Table) -> Floats:
@@ -181,6 +190,8 @@ def add_dclines(parts: Builder) -> np.ndarray:
     parts.add_linear(2 * topology.dcline_to, pf[links.base_twin()], dcline.loss1[links.row] - 1)
     standing_loss = dcline.loss0[links.row] / base_mva
     parts.add_linear(2 * topology.dcline_to, parts.add_variables(len(links.row), *[standing_loss] * 3), 1.0)
+    if parts.is_dc:
+        return pf
     parts.add_linear(2 * topology.dcline_from + 1, variables("qf", "qminf", "qmaxf", links, LOOSE), -1.0)
     parts.add_linear(2 * topology.dcline_to + 1, variables("qt", "qmint", "qmaxt", links, LOOSE), -1.0)
     return pf

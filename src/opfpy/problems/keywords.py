@@ -11,6 +11,10 @@ Range = Sequence[float]  # (lower, upper)
 
 
 class ProblemKeywords(TypedDict, total=False):
+    model: Annotated[
+        str,
+        Option("ac", 'Of the network: "ac", or "dc" with no losses, no reactive power and voltages of 1.'),
+    ]
     objective: Annotated[
         str,
         Option(

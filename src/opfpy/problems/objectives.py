@@ -7,6 +7,7 @@ import numpy as np
 from opfcore.arrays import Floats
 from opfpy.errors import CaseError
 from opfpy.network.loads import has_zip_load
+from opfpy.network.periods import Periods
 from opfpy.network.quantities import BASE
 from opfpy.network.topology import ISOLATED
 from opfpy.problems.branches import active_flow_weights
@@ -38,7 +39,7 @@ def add_generation_cost(parts: Builder, outputs: Outputs) -> None:
     )
     marginal = marginal[outputs.is_free[base]] if outputs.is_free[base].any() else marginal
     largest = np.abs(marginal).max(initial=0)
-    if len(net.gencost) >= 2 * len(gen):
+    if len(net.gencost) >= 2 * len(gen) and not parts.is_dc:
         of_q = add_costs(
             parts,
             net.gencost[len(gen) + rows],
@@ -124,7 +125,11 @@ def add_shedding(parts: Builder, options: ProblemOptions, outputs: Outputs, pric
         return
     guess = np.clip(1 - outputs.dispatch.sum() * net.base_mva / net.bus.pd[buses.row].clip(0).sum(), 0, 1)
     if options.uniform:
-        shares = parts.add_variables(1, 0.0, 1.0, 0.0, guess, parts.own_blocks(1)).repeat(len(rows))
+        period = net.period("bus", rows) if isinstance(net, Periods) else np.zeros(len(rows), dtype=int)
+        distinct, share = np.unique(period, return_inverse=True)
+        shares = parts.add_variables(len(distinct), 0.0, 1.0, 0.0, guess, parts.own_blocks(len(distinct)))[
+            share
+        ]
     else:
         shares = parts.add_variables(len(rows), 0.0, 1.0, 0.0, guess, parts.common_blocks(len(rows)))
     _scale_loads(parts, shed, np.tile(shares, len(shed) // len(base)), -1.0)
@@ -141,7 +146,7 @@ def add_series_losses(parts: Builder, weight: float) -> None:
 def add_load_dropping(parts: Builder, price: float) -> None:
     """For a diagnosis: each state may drop any load, negative ones too, at this price a p.u."""
     net, buses = parts.net, parts.topology.buses
-    size: Floats = np.hypot(net.bus.pd, net.bus.qd)[buses.row] / net.base_mva
+    size: Floats = np.hypot(net.bus.pd, 0 if parts.is_dc else net.bus.qd)[buses.row] / net.base_mva
     loaded = np.flatnonzero((size > 0) & ((buses.contingency != BASE) | ("load" not in parts.hard_in_base)))
     shares = parts.add_variables(len(loaded), 0.0, 1.0, 0.0)
     _scale_loads(parts, loaded, shares, -1.0)

@@ -12,11 +12,15 @@ from opfcore.backends import Kernels
 from opfpy.errors import CaseError
 from opfpy.network.loads import scaled_loads
 from opfpy.network.model import Network
+from opfpy.network.periods import Periods
 from opfpy.network.topology import Topology
 from opfpy.problems import branches, buses, controls, custom, generators, objectives
 from opfpy.problems.builder import Builder
 from opfpy.problems.costs import add_costs
+from opfpy.problems.dc import parts as dc
 from opfpy.problems.options import ProblemOptions
+from opfpy.problems.periods.ordering import by_periods
+from opfpy.problems.periods.parts import add_ramps, add_storage
 from opfpy.problems.program import Program
 
 # MATPOWER's way to state constraints and costs by matrix, which would change the answer if passed over.
@@ -52,18 +56,16 @@ def build_opf(
     soft = {
         family: price * (1 if family == "voltage" else net.base_mva) for family, price in options.soft.items()
     }
-    parts = Builder(
-        net, topology, buses.make_grid(net, topology, rectangular), soft if elastic is None else elastic
-    )
+    grid = buses.make_grid(net, topology, rectangular)
+    if options.model == "dc":
+        grid = dc.as_dc(grid, net, topology)
+    parts = Builder(net, topology, grid, soft if elastic is None else elastic)
     if elastic is not None and topology.contingencies:  # the base is known to solve, so blame the outages
         parts.hard_in_base = elastic.keys() - soft.keys()
-    vmin, vmax = controls.voltage_limits(net, topology, options)
-    buses.add_buses(parts, vmin, vmax, own_multiplier=block_size == 5)
-    outputs = generators.add_generators(parts, options)
-    controls.add_controls(parts, options)
-    _add_branch_limits(parts, options, vmin)
-    if topology.contingencies and options.is_preventive:
-        controls.hold_voltages_after_outages(parts)
+    outputs = _add_dc_grid(parts, options) if parts.is_dc else _add_ac_grid(parts, options, block_size)
+    if isinstance(net, Periods):
+        add_ramps(parts, net, outputs)
+        add_storage(parts, net)
     _add_load_changes(parts, options, outputs)
     priced = elastic is None and options.objective == "cost"
     _add_extensions(parts, options, outputs, priced)
@@ -74,7 +76,8 @@ def build_opf(
         parts.polynomials.clear()
         parts.constant = parts.price_guess = 0
         objectives.add_load_dropping(parts, elastic["load"])
-        objectives.add_series_losses(parts, elastic["losses"])
+        if not parts.is_dc:
+            objectives.add_series_losses(parts, elastic["losses"])
         objectives.scale_objective(parts, objectives.PRICE, resolution=10)
     elif priced:
         objectives.add_generation_cost(parts, outputs)
@@ -87,7 +90,39 @@ def build_opf(
     sums = [each.terms for each in options.constraints] + [each.terms for each in options.costs]
     named = {name for terms in sums for name, _ in terms}
     buses.add_references(parts, angles_matter="va" in named)
-    return Program(parts, kernels, block_size)
+    program = Program(parts, kernels, block_size)
+    if isinstance(net, Periods):
+        program.sparsity = by_periods(program, net, kernels)
+    return program
+
+
+def _add_ac_grid(parts: Builder, options: ProblemOptions, block_size: int) -> generators.Outputs:
+    vmin, vmax = controls.voltage_limits(parts.net, parts.topology, options)
+    buses.add_buses(parts, vmin, vmax, own_multiplier=block_size == 5)
+    outputs = generators.add_generators(parts, options)
+    controls.add_controls(parts, options)
+    _add_branch_limits(parts, options, vmin)
+    if parts.topology.contingencies and options.is_preventive:
+        controls.hold_voltages_after_outages(parts)
+    return outputs
+
+
+def _add_dc_grid(parts: Builder, options: ProblemOptions) -> generators.Outputs:
+    net, elements = parts.net, parts.topology.branches
+    dc.add_buses(parts)
+    outputs = generators.add_generators(parts, options)
+    controls.add_controls(parts, options)
+    dc.add_network(parts)
+    implied: np.ndarray | bool = False
+    if options.limited_flow(net) is not None:
+        rating = branches.ratings(net, elements, options.contingency_rating)
+        dc.add_flow_limits(parts, rating)
+        if "flow" not in options.soft:
+            implied = dc.implied_angle_limits(parts, rating, *branches.angle_limits(net, elements.row))
+    branches.add_angle_limits(parts, implied)
+    if "if" in net.extra and "interfaces" not in options.ignore:
+        branches.add_interfaces(parts)
+    return outputs
 
 
 def _add_branch_limits(parts: Builder, options: ProblemOptions, vmin: np.ndarray) -> None:

@@ -12,6 +12,7 @@ from opfpy.errors import CaseError
 from opfpy.network.model import FLOW_LIMIT_FIELD, Network, bus_rows
 from opfpy.options import checks
 from opfpy.options.declaration import Checked
+from opfpy.problems.dc.refusals import MODELS, refuse_ac_options
 from opfpy.problems.keywords import ProblemKeywords
 from opfpy.problems.terms import Constraint, CostTerm
 
@@ -28,6 +29,7 @@ FREED_BY = {"tap": "taps", "shift": "shifters", "bs": "shunts"}
 class ProblemOptions(Checked):
     keywords = ProblemKeywords
 
+    model: str
     objective: str
     area: int | None
     buses: list[int] | None
@@ -79,6 +81,8 @@ class ProblemOptions(Checked):
             checks.number("ramp_minutes", self.ramp_minutes, least=0)
             if self.corrective:
                 raise CaseError("give corrective or ramp_minutes, not both")
+        if checks.choice("model", self.model, MODELS) == "dc":
+            refuse_ac_options(vars(self))
 
     def _check_objective(self) -> None:
         checks.choice("objective", self.objective, OBJECTIVES)

@@ -8,6 +8,7 @@ import numpy as np
 
 from opfcore.arrays import Floats, as_indices
 from opfcore.backends import Kernels
+from opfcore.equations.dc_grid import DCEquations, DCGrid
 from opfcore.equations.grid import Grid
 from opfcore.kkt.layout import Sparsity
 from opfpy.problems.builder import OBJECTIVE, Builder, Group
@@ -22,7 +23,7 @@ class Program:
         self.net, self.topology, self.groups = parts.net, parts.topology, parts.groups
         self.objective_scale, self.objective_floor = parts.objective_scale, parts.objective_floor
         self.price_guess, self.prices = parts.price_guess, parts.prices
-        self.is_quadratic = parts.grid.rectangular
+        self.is_quadratic, self.is_dc = parts.grid.rectangular, parts.is_dc
         n, m = parts.variables.count, parts.rows.count
         self.lower, self.upper, block = (
             np.concatenate([parts.variables.array(name, dtype), parts.rows.array(name, dtype)])
@@ -34,7 +35,11 @@ class Program:
         self.present, self.guess = parts.variables.array("present"), parts.variables.array("guess")
 
         self.grid = _with_terms(parts, m)
-        self.equations = kernels.power.PowerEquations(self.grid)
+        self.equations = (
+            DCEquations(self.grid)
+            if isinstance(self.grid, DCGrid)
+            else kernels.power.PowerEquations(self.grid)
+        )
         self._polynomials = kernels.sparse.polynomials
         self._priced, self._coefficients = _stacked(parts.polynomials)
         self._coefficients *= self.objective_scale
@@ -72,6 +77,13 @@ class Program:
         rows = np.zeros(self.sparsity.m)
         self._linear.add(self._linear_values, x, rows)
         return rows
+
+    def costs(self, x: Floats) -> Floats:
+        """What each variable adds to the objective, in its own unit. Branch terms are not included."""
+        values = np.zeros(len(self._priced))
+        for coefficient in self._coefficients.T:
+            values = values * x[self._priced] + coefficient
+        return np.bincount(self._priced, values, len(x)) / self.objective_scale
 
     def evaluate(self, x: Floats, c: Floats) -> float:
         self._rows.fill(0)

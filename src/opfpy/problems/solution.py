@@ -34,6 +34,8 @@ class Solution:
             self.flows = program.equations.flows() * program.net.base_mva
             self.va, self.vm = _polar(program, self.values[: 2 * len(program.grid.shunt)])
             self.readings = {name: self._read(name) for name in program.groups if name in QUANTITIES}
+        if program.is_dc:  # the magnitudes only carry constants
+            del self.readings["vm"]
 
     def violation(self) -> float:
         """The largest excess over any balance or hard limit, in p.u., those that needed no row included."""
@@ -75,7 +77,7 @@ class Solution:
         value, lower, upper = self.values[unknowns], program.lower[unknowns], program.upper[unknowns]
         for sign, (limited, excess) in zip((-1, 1), group.excess, strict=False):
             value[limited] += sign * self.values[excess]
-        if name.startswith("flow"):  # see Grid.limited
+        if name.startswith("flow") and not program.is_dc:  # see Grid.limited
             upper = program.grid.rating
             value = np.where(value > 0, value + upper, np.sqrt(np.abs(upper * (upper + 2 * value))))
         unit = np.multiply(group.unit, per_unit_size(name, program.net.base_mva))

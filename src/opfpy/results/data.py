@@ -121,6 +121,7 @@ class ResultData:
     rounding_cost: float | None = None  # how much worse the objective is for discrete positions
     diagnosis: Diagnosis | None = None
     security: Security | None = None
+    model: str = "ac"
     _readings: dict[str, Reading] = field(default_factory=dict)
     _states: dict[int, Network] = field(default_factory=dict)  # on their way to `security`
     _memory: Any = None  # for a warm start
@@ -189,4 +190,4 @@ class ResultData:
     @cached_property
     def prices(self) -> Table:
         """For each bus: id, price = energy + losses + congestion, and the marginal loss_factor."""
-        return split_prices(self.network, self.success)
+        return split_prices(self.network, self.success, lossless=self.model == "dc")

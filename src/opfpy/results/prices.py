@@ -25,7 +25,7 @@ from opfpy.network.topology import Topology, find_topology
 from opfpy.problems.buses import make_grid, voltage_variables
 
 
-def split_prices(net: Network, is_solved: bool) -> Table:
+def split_prices(net: Network, is_solved: bool, lossless: bool = False) -> Table:
     """A row for each bus. NaN where it is out of service, and everywhere if the result is no solution."""
     price, energy, loss_factor = np.full((3, len(net.bus)), np.nan)
     if is_solved:
@@ -35,7 +35,7 @@ def split_prices(net: Network, is_solved: bool) -> Table:
         references = topology.references[first]  # one for each island, in the islands' order
         price[rows] = net.bus.lam_p[rows]
         energy[rows] = price[rows[references[topology.island]]]
-        loss_factor[rows] = _supply_per_load(net, topology, references) - 1
+        loss_factor[rows] = 0 if lossless else _supply_per_load(net, topology, references) - 1
     losses = energy * loss_factor
     parts = {"energy": energy, "losses": losses, "congestion": price - energy - losses}
     return Table({"id": net.bus.id.copy(), "price": price, **parts, "loss_factor": loss_factor})

@@ -41,6 +41,7 @@ METHODS: dict[str, type[Method]] = {
 # How many iterations of short steps make a stall: for a warm start, the fast method, and any other.
 _WARM_PATIENCE, _PATIENCE, _LONG_PATIENCE = 4, 7, 30
 _SHORT_STEP = 0.1
+_STANDSTILL = 1e-3  # change of the violation: so an infeasible linear problem ends, with all else converged
 _SLOW_FALL = 0.8  # of the violation: short steps that leave more of it lead nowhere
 _DIVERGED_MULTIPLIER = 1e7  # for each iteration of patience; the objective's gradient is about 10
 _PROGRESS = 0.5  # an error that does not fall to this share is stuck
@@ -91,6 +92,9 @@ def stall(rows: Sequence[Iteration], patience: int, tol: float) -> str | None:
         short = len(rows) > patience and all(row.primal_step < _SHORT_STEP for row in recent)
         if short and last.violation > _SLOW_FALL * recent[0].violation:
             return f"the steps stay short while the limits are missed by {last.violation:.1e}"
+        settled = len(rows) > patience and all(max(row.gap, row.dual_residual) <= tol for row in recent)
+        if settled and all(abs(row.violation / last.violation - 1) < _STANDSTILL for row in recent):
+            return f"nothing changes while the limits are missed by {last.violation:.1e}"
     window = _WINDOW * patience
     if len(rows) > window and len(rows) % patience == 0:
         measures = [max(row.violation, row.dual_residual, row.gap) for row in rows], [row.gap for row in rows]

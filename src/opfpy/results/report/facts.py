@@ -102,11 +102,14 @@ def facts(result: ResultData) -> list[Fact]:
     found.append(("load", f"{number(active_load(bus, bus.vm)[live].sum(), 4)} MW"))
     if "shed" in bus:
         found.append(("load dropped", f"{number(bus.shed.sum(), 4)} MW"))
-    if result.objective_name != "losses":
+    if result.model == "dc":
+        found.append(("model", "DC: no losses, no reactive power"))
+    elif result.objective_name != "losses":
         found.append(("losses", f"{number(result.losses, 4)} MW"))
     elif not math.isclose(result.losses, result.objective, rel_tol=1e-5, abs_tol=1e-3):  # an area's, say
         found.append(("all losses", f"{number(result.losses, 4)} MW"))
-    found.append(("voltages", _span(bus.vm[live], bus.id[live], "p.u.")))
+    if result.model != "dc":
+        found.append(("voltages", _span(bus.vm[live], bus.id[live], "p.u.")))
     if has_prices(result):
         found.append(("prices", _span(bus.lam_p[live], bus.id[live], per(result, "MW"))))
     return found

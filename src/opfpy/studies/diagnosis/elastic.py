@@ -33,6 +33,9 @@ from opfpy.studies.diagnosis.relaxation import is_setpoint, relax
 # For each p.u. or radian of violation. Load goes last, because a limit in the way says more.
 _PRICES = dict.fromkeys(("flow", "reactive", "active", "dcline", "interface", "reserve"), 1.0)
 _PRICES |= {"voltage": 10.0, "angle": 10.0, "constraint": 10.0, "load": 30.0}
+# Where a period could be served on its own, what ties it to the others is to blame. Energy that is missing
+# is paid for again in each period until it is made up.
+_PRICES |= {"ramping": 0.3, "energy": 0.02}
 _PRICES["losses"] = 1e-3  # see objectives.add_series_losses
 _ALREADY_SOFT = 0.01  # times the price, for limits that the user lets give way
 _NOISE = 100  # times tol: a smaller penalty may be the elastic solve's own error
@@ -44,6 +47,7 @@ _LOCAL = (
     "No feasible point was found. The least violation found is below; "
     "this finding is local, not a proof that none exists."
 )
+_LINEAR = "No feasible point exists: the DC model is linear, so the least violation below is a proof."
 
 
 def solve_or_diagnose(
@@ -125,8 +129,14 @@ class _Elastic:
         indicators = _indicators(self.original, stalled)
         if cause and self.outcome.status != "optimal":
             cause += f" The search for the least violation did not finish: {self.outcome.message}."
-        diagnosis = Diagnosis(cause or _LOCAL, self.violations, relaxed, bool(cause), indicators)
-        message = cause or f"no feasible point was found (a local finding, not a proof); {self.violations[0]}"
+        if cause:
+            summary, message, proven = cause, cause, True
+        elif proven := self.original.is_dc and self.is_clear and not self.options.soft:
+            summary, message = _LINEAR, f"no feasible point exists; {self.violations[0]}"
+        else:
+            summary = _LOCAL
+            message = f"no feasible point was found (a local finding, not a proof); {self.violations[0]}"
+        diagnosis = Diagnosis(summary, self.violations, relaxed, bool(proven), indicators)
         return replace(
             self.result, status="infeasible", message=message, diagnosis=diagnosis,
             objective=np.nan, penalty=0.0, _memory=None,

@@ -6,6 +6,7 @@ import numpy as np
 
 from opfpy.network.loads import active_load, has_load
 from opfpy.network.model import Network
+from opfpy.network.periods import Periods
 from opfpy.network.quantities import Limit
 from opfpy.network.topology import Topology
 from opfpy.problems.generators import held_outputs
@@ -18,7 +19,7 @@ _LOSSY = ("r", "g", "r_asym", "g_asym", "g_from", "g_to")
 def stranded_buses(net: Network, topology: Topology, options: ProblemOptions) -> np.ndarray:
     """The rows of buses with no source, whose load may not be shed."""
     dead = topology.dead
-    loaded = has_load(net.bus)[dead]
+    loaded = (active_load(net.bus) != 0 if options.model == "dc" else has_load(net.bus))[dead]
     if options.sheds:
         loaded &= ~(options.chosen_buses(net)[dead] & (net.bus.pd[dead] > 0))
     return dead[loaded]
@@ -53,6 +54,8 @@ def plain_cause(program: Program, options: ProblemOptions) -> str | None:
             "Correct PG, or let it move with redispatch=True."
         )
     if options.sheds or options.objective == "loadability" or program.topology.contingencies:
+        return None
+    if isinstance(net, Periods) and len(net.storage):  # only a solve can tell how far storage helps
         return None
     if (cause := _short_of_capacity(program)) and not options.redispatch:
         return f"{cause} All but those on a reference bus are held at their PG: redispatch=True frees them."

@@ -30,7 +30,7 @@ def relax(net: Network, options: ProblemOptions, violations: Iterable[Limit], se
 def _widen(relaxed: Network, net: Network, options: ProblemOptions, limit: Limit, wanted: float) -> None:
     row = int(bus_rows(net, [limit.index])[0]) if limit.element == "bus" else limit.index
     column = limit.limit
-    if limit.quantity in ("load", "constraint"):  # the latter is the user's, and not in the network
+    if limit.quantity in ("load", "constraint", "ramping", "energy"):  # no limits of the network
         return
     if limit.quantity == "reserve_zone":
         relaxed.extra["reserves"]["req"][row] = max(wanted, 0)

@@ -1,0 +1,1 @@
+"""The DC model: what stands in for the AC network in an OPF."""

@@ -1,0 +1,1 @@
+"""What ties the periods of a time series together."""
