@@ -1,6 +1,4 @@
-cc = meson.get_compiler('c')
-includes = include_directories('c')
-system = [cc.find_library('m', required: false), dependency('threads')]
+subdir('c')
 
 checked = get_option('boundscheck') ? 'True' : 'False'
 directives = [
@@ -10,32 +8,6 @@ directives = [
   '-Xwraparound=False',
   '-Xcdivision=True',
 ]
-# Only lets sqrt be one instruction; no result changes.
-c_args = cc.get_supported_arguments('-fno-math-errno')
-# Short loops over small arrays must dissolve into registers, not become calls of memset.
-c_args += cc.get_supported_arguments(
-  '-fno-tree-loop-distribute-patterns',
-  '--param=max-completely-peeled-insns=4000',
-  '--param=max-peel-branches=200',
-)
-
-# The block factorisation and the power equations are built once for any processor and once for AVX2.
-# The choice is made at run time.
-instruction_sets = {'portable': cc.get_supported_arguments('-Wno-psabi')}
-if host_machine.cpu_family() == 'x86_64' and cc.has_multi_arguments('-mavx2', '-mfma')
-  instruction_sets += {'avx2': ['-mavx2', '-mfma', '-ffp-contract=fast']}
-  c_args += '-DHAVE_AVX2'
-endif
-block_kernels = []
-foreach name, flags : instruction_sets
-  block_kernels += static_library(
-    'block_' + name,
-    'c/block_numeric.c',
-    c_args: flags + ['-DKERNELS=block_kernels_' + name],
-    gnu_symbol_visibility: 'hidden',
-    pic: true,
-  )
-endforeach
 
 # SuiteSparse 7 has pkg-config files, 5 has none. LDL is LGPL, so both are linked dynamically.
 wanted = get_option('suitesparse')

@@ -2,6 +2,8 @@
 #ifndef OPFCORE_BLOCK_NUMERIC_H
 #define OPFCORE_BLOCK_NUMERIC_H
 
+#include "platform.h"
+
 #define PANEL_WIDTH 16 /* most columns in a supernode */
 
 typedef struct {
@@ -26,7 +28,7 @@ extern const BlockKernels block_kernels_portable, block_kernels_avx2;
 /* The AVX2 build, or null where this processor or this compiler lacks it. */
 static inline const BlockKernels *avx2_kernels(void) {
 #ifdef HAVE_AVX2
-    if (__builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma")) return &block_kernels_avx2;
+    if (runs_avx2()) return &block_kernels_avx2;
 #endif
     return 0;
 }

@@ -5,11 +5,10 @@
 #ifndef OPFCORE_PARALLEL_H
 #define OPFCORE_PARALLEL_H
 
-#include <pthread.h>
-#include <sched.h>
-#include <time.h>
+#include "platform.h"
 
 #define MAX_THREADS 16
+#define LONG_WAIT 5e-4 /* seconds: far more than a yield takes, and less than another thread's time slice */
 
 /* Returns whether the machine is crowded. The caller then finishes alone, since a thread that waits for one
  * that has lost its core is far slower than none. */
@@ -28,31 +27,28 @@ static void drain_tasks(TaskQueue *queue, int thread) {
         if (queue->run(queue->context, task, thread)) __atomic_store_n(&queue->crowded, 1, __ATOMIC_RELAXED);
 }
 
-static void *help(void *argument) {
+static void help(void *argument) {
     TaskQueue *queue = argument;
     drain_tasks(queue, __atomic_add_fetch(&queue->helpers, 1, __ATOMIC_RELAXED));
-    return 0;
 }
 
 static inline void run_tasks(Task run, void *context, int count, int threads) {
     TaskQueue queue = {run, context, count, 0, 0, 0};
-    pthread_t helpers[MAX_THREADS];
+    Thread helpers[MAX_THREADS];
     int started = 0;
-    /* If the system refuses a thread, the others do its share. */
-    while (started + 1 < threads && started + 1 < count && started + 1 < MAX_THREADS &&
-           pthread_create(&helpers[started], 0, help, &queue) == 0)
-        started++;
+    for (; started + 1 < threads && started + 1 < count && started + 1 < MAX_THREADS; started++) {
+        helpers[started] = (Thread){.run = help, .argument = &queue};
+        if (!start_thread(&helpers[started])) break; /* the others do its share */
+    }
     drain_tasks(&queue, 0);
-    while (started) pthread_join(helpers[--started], 0);
+    while (started) join_thread(&helpers[--started]);
 }
 
 /* Give way to other threads. Returns whether one took the core for long: a sign of a crowded machine. */
 static inline int give_way(void) {
-    struct timespec before, after;
-    clock_gettime(CLOCK_MONOTONIC, &before);
-    sched_yield();
-    clock_gettime(CLOCK_MONOTONIC, &after);
-    return (after.tv_sec - before.tv_sec) * 1000000000L + after.tv_nsec - before.tv_nsec > 500000;
+    double before = clock_seconds();
+    yield_core();
+    return clock_seconds() - before > LONG_WAIT;
 }
 
 #endif
