@@ -1,8 +1,10 @@
 """Each public name teaches its use: a docstring with an example that runs, and every option in view."""
 
+import ast
 import doctest
 import inspect
 import re
+from contextlib import suppress
 from pathlib import Path
 
 import pytest
@@ -63,3 +65,36 @@ def test_every_option_has_a_flag_or_cannot_have_one():
 @pytest.mark.parametrize("name", OPTIONS)
 def test_every_option_has_a_row_in_the_manual(name):
     assert re.search(rf"^\| [^|]*`{name}(=[^`]*)?`", MANUAL, re.MULTILINE)
+
+
+def stated_values(rows):
+    """What the first cells give as `name=value`, but for patterns such as `voltage=(lo, hi)`."""
+    stated = {}
+    for first_cell in re.findall(r"^\|([^|]*)", rows, re.MULTILINE):
+        for name, value in re.findall(r"`(\w+)=([^`]+)`", first_cell):
+            with suppress(ValueError, SyntaxError):
+                stated[name] = ast.literal_eval(value)
+    return stated
+
+
+def test_a_table_of_options_and_meanings_states_one_function_s_defaults():
+    functions = [value for value in PUBLIC.values() if inspect.isfunction(value)]
+    signatures = [
+        {name: each.default for name, each in inspect.signature(function).parameters.items()}
+        for function in functions
+    ]
+    tables = re.findall(r"^\| Option \| Meaning \|\n((?:\|.*\n)+)", MANUAL, re.MULTILINE)
+    assert sum(len(stated_values(rows)) for rows in tables) > 20
+    for stated in map(stated_values, tables):
+        wrong = [
+            {name: value for name, value in stated.items() if name not in own or own[name] != value}
+            for own in signatures
+        ]
+        assert not min(wrong, key=len)
+
+
+@pytest.mark.parametrize("name", [name for name, value in PUBLIC.items() if inspect.isfunction(value)])
+def test_a_docstring_states_the_true_defaults(name):
+    parameters = inspect.signature(PUBLIC[name]).parameters
+    for option, value in re.findall(r"^\s*(\w+) : .*, default (.*)$", PUBLIC[name].__doc__, re.MULTILINE):
+        assert parameters[option].default == eval(value, {"inf": float("inf")}), option

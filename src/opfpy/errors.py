@@ -5,7 +5,18 @@ import warnings
 
 
 class CaseError(ValueError):
-    """Bad input. The message names the file, the line or element, and the cause."""
+    """Bad input: a `ValueError` whose message names the file, the line or element, and the cause.
+
+    A solve that does not converge raises nothing: see its `status`.
+
+    Examples
+    --------
+    >>> try:
+    ...     opfpy.solve("ieee14", objective="profit")
+    ... except opfpy.CaseError as error:
+    ...     print(error)
+    unknown objective 'profit'...
+    """
 
 
 def warn(message: str) -> None:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -30,14 +30,14 @@ from opfpy.results.unmodelled import name_unmodelled, warn_of_unmodelled
 from opfpy.solvers.monitor import Iteration, Monitor
 from opfpy.solvers.roots import RootFinder
 from opfpy.solvers.settings import DEFAULTS, Settings
-from opfpy.sources.loading import as_network
+from opfpy.sources.loading import Source, as_network
 
 FLOW_STARTS = ("auto", "case", "flat")
 _STEPS_AN_ATTEMPT = 30
 
 
 def power_flow(
-    source: Any,
+    source: Source,
     *,
     q_limits: bool = False,
     tol: float = 1e-8,
@@ -45,13 +45,41 @@ def power_flow(
     start: str | Result = "auto",
     load_scale: float = 1.0,
     flow_limit: str | None = "case",
-    ignore: Any = (),
+    ignore: Iterable[str] = (),
 ) -> Result:
-    """The power flow of whatever `load` takes, with MATPOWER's conventions. The source is never changed.
+    """Solve an AC power flow by Newton's method, with MATPOWER's conventions.
 
-    `success` says whether it converged, `objective` is the active branch loss in MW, and `violations` lists
-    the limits that the flow exceeds. With `q_limits`, a bus that runs out of reactive power lets go of its
-    voltage.
+    Parameters
+    ----------
+    source : path, case name, Network, PYPOWER dict or pandapower net
+        Whatever `load` takes. It is never changed.
+    q_limits : bool, default False
+        A bus that runs out of reactive power stays at that limit and lets go of its voltage.
+    tol : float, default 1e-8
+        On the largest mismatch, p.u.
+    max_iter : int or None, default None
+        For all attempts together. Each ends by itself after 30.
+    start : str or Result, default "auto"
+        "auto" tries the case's voltages and a fitted start. Or "case" or "flat" alone, or an earlier result.
+    load_scale : float, default 1.0
+        Multiplies all P and Q load first.
+    flow_limit : str or None, default "case"
+        What a rating limits: apparent power ("S"), current ("I"), active power ("P") or nothing (None).
+        "case" is "S" unless the network says otherwise.
+    ignore : iterable of str, default ()
+        Leaves out any of the tables "dcline", "reserves" and "interfaces".
+
+    Returns
+    -------
+    Result
+        Without prices. `success` says whether it converged, `objective` is the active branch loss in MW, and
+        `violations` lists the limits that the flow exceeds.
+
+    Examples
+    --------
+    >>> flow = opfpy.power_flow("ieee14")
+    >>> flow.success, round(flow.losses, 1)
+    (True, 16.7)
     """
     settings = Settings(tol=tol, max_iter=max_iter)
     options = ProblemOptions(load_scale=load_scale, flow_limit=flow_limit, ignore=ignore)

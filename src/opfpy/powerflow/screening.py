@@ -5,10 +5,11 @@ from __future__ import annotations
 import math
 import threading
 from collections import Counter
-from collections.abc import Callable, Generator, Sequence
+from collections.abc import Callable, Generator, Iterable, Sequence
 from contextlib import closing
 from dataclasses import dataclass, replace
-from typing import Any
+from os import PathLike
+from typing import Any, overload
 
 import numpy as np
 
@@ -25,7 +26,7 @@ from opfpy.problems.options import RATINGS, ProblemOptions
 from opfpy.results.result import Result
 from opfpy.results.unmodelled import unmodelled_note, warn_of_unmodelled
 from opfpy.solvers.settings import Settings, usable_cores
-from opfpy.sources.loading import as_network
+from opfpy.sources.loading import Source, as_network
 
 STATUSES = ("diverged", "violated", "islanding", "secure")  # in the order of the ranking
 _ACCURACY, _FINEST = 1e-2, 1e-9  # of the power flows: as a share of tol, and in p.u.
@@ -36,16 +37,38 @@ _SHOWN = 20
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Screening(Sequence[ScreenedOutage]):
-    """The outcome of each contingency, worst first."""
+    """What `screen` returns: a sequence with a `ScreenedOutage` for each contingency, worst first.
+
+    Attributes
+    ----------
+    base : ScreenedOutage
+        The intact grid, against RATE_A.
+    counts : dict
+        How many contingencies have each status.
+    message : str
+        What the network holds and the power flows left out.
+
+    Examples
+    --------
+    >>> outcomes = opfpy.screen("ieee14", [("branch", 6), ("branch", 13)])
+    >>> len(outcomes), outcomes.counts["islanding"]
+    (2, 1)
+    >>> [outcome.position for outcome in outcomes if outcome.status == "islanding"]
+    [1]
+    """
 
     _ranked: list[ScreenedOutage]
-    base: ScreenedOutage  # the intact grid, against RATE_A
-    message: str = ""  # what the network holds and the power flows left out
+    base: ScreenedOutage
+    message: str = ""
 
     def __len__(self) -> int:
         return len(self._ranked)
 
-    def __getitem__(self, index: Any) -> Any:
+    @overload
+    def __getitem__(self, index: int) -> ScreenedOutage: ...
+    @overload
+    def __getitem__(self, index: slice) -> list[ScreenedOutage]: ...
+    def __getitem__(self, index: int | slice) -> ScreenedOutage | list[ScreenedOutage]:
         return self._ranked[index]
 
     @property
@@ -70,21 +93,54 @@ class Screening(Sequence[ScreenedOutage]):
 
 
 def screen(
-    source: Any,
-    contingencies: Any = "n-1",
+    source: Source,
+    contingencies: str | PathLike[str] | Iterable[Any] = "n-1",
     *,
     rating: str = "A",
     flow_limit: str | None = "case",
     q_limits: bool = False,
     threads: int | None = None,
     tol: float = 1e-6,
-    ignore: Any = (),
+    ignore: Iterable[str] = (),
     progress: Callable[[int, int], Any] | None = None,
 ) -> Screening:
-    """An AC power flow after each contingency of an operating point: a result, or whatever `load` takes.
+    """Contingency analysis: an AC power flow after each contingency of an operating point.
 
-    Generators keep their voltage and, but for the slack's, their output. Every limit is then checked to `tol`
-    p.u., flows against the chosen `rating`. `progress` gets the numbers of finished and of all power flows.
+    Generators keep their voltage and, but for the slack's, their output. Every limit is then checked.
+
+    Parameters
+    ----------
+    source : Result, path, case name, Network, PYPOWER dict or pandapower net
+        The operating point: a result, or whatever `load` takes. It is never changed.
+    contingencies : str, path or iterable, default "n-1"
+        "n-1" is each branch, generator and shunt. Or a MATPOWER change table, or a list such as
+        `[("branch", 0), [("gen", 2), ("shunt", 9)]]`, with rows, and bus numbers for shunts.
+    rating : str, default "A"
+        The branch rating after an outage: "A", "B" or "C".
+    flow_limit : str or None, default "case"
+        What a rating limits: apparent power ("S"), current ("I"), active power ("P") or nothing (None).
+        "case" is "S" unless the network says otherwise.
+    q_limits : bool, default False
+        A bus other than the slack lets go of its voltage when it runs out of reactive power.
+    threads : int or None, default None
+        None is one, and one more for each 1,000 buses, up to the cores. The answers do not depend on it.
+    tol : float, default 1e-6
+        A limit may be exceeded by this much, p.u.
+    ignore : iterable of str, default ()
+        Leaves out any of the tables "dcline", "reserves" and "interfaces".
+    progress : callable or None, default None
+        Is given the numbers of finished and of all power flows.
+
+    Returns
+    -------
+    Screening
+        The outcome of each contingency, worst first.
+
+    Examples
+    --------
+    >>> outcomes = opfpy.screen(opfpy.solve("ieee14"))
+    >>> len(outcomes), outcomes.base.status
+    (26, 'secure')
     """
     checks.function("progress", progress, "two arguments")
     checks.choice("rating", rating, RATINGS)
