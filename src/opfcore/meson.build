@@ -34,6 +34,7 @@ modules = {
   'linear/symbolic': {},
   'pairs/ncp': {},
   'pairs/pairs': {},
+  'screening/outage_solver': {'link_with': lane_kernels},
   'sparse/sparse': {},
 }
 if 'avx2' in instruction_sets

@@ -20,8 +20,8 @@ c_args += cc.get_supported_arguments(
   '--param=max-peel-branches=200',
 )
 
-# The block factorisation and the power equations are built once for any processor and once for AVX2.
-# The choice is made at run time.
+# The block factorisation, the power equations and the screening's lanes are built once for any processor and
+# once for AVX2. The choice is made at run time.
 instruction_sets = {'portable': cc.get_supported_arguments('-Wno-psabi')}
 avx2 = ['-mavx2', '-mfma', '-ffp-contract=fast']
 if on_windows and cc.get_id() == 'gcc'
@@ -33,11 +33,19 @@ if host_machine.cpu_family() == 'x86_64' and cc.has_multi_arguments(avx2)
   c_args += '-DHAVE_AVX2'
 endif
 block_kernels = []
+lane_kernels = []
 foreach name, flags : instruction_sets
   block_kernels += static_library(
     'block_' + name,
     'block_numeric.c',
     c_args: flags + ['-DKERNELS=block_kernels_' + name],
+    gnu_symbol_visibility: 'hidden',
+    pic: true,
+  )
+  lane_kernels += static_library(
+    'lanes_' + name,
+    'lanes.c',
+    c_args: flags + cc.get_supported_arguments('-fno-math-errno') + ['-DKERNELS=lane_kernels_' + name],
     gnu_symbol_visibility: 'hidden',
     pic: true,
   )

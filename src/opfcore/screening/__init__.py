@@ -1,0 +1,1 @@
+"""The power flows of many outages of one operating point."""

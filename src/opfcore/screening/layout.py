@@ -1,0 +1,137 @@
+"""What the screening kernel is given and what it returns. All is per unit and in radians."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from opfcore.arrays import Floats, Indices, Mask, as_indices
+from opfcore.linear import ordering
+from opfcore.linear.blocks import BlockPattern
+from opfcore.linear.symbolic import group
+
+LANES = 8  # outages solved side by side
+FLOW_KINDS = ("S", "I", "P")
+# What an outage does to an element. A dead bus must lose its branches and its sources too.
+BRANCH, SOURCE, SHUNT, DEAD_BUS, NEW_SLACK = range(5)
+
+
+class Pattern(NamedTuple):
+    """The factor's structure, which all outages share. Buses go by their `position` in the elimination."""
+
+    position: Indices  # of each bus
+    column_start: Indices
+    row: Indices  # of each entry below the diagonal, ascending in each column
+    update_start: Indices
+    updates: Indices  # for each column, in pairs: an earlier entry in its row, and where that one's column ends
+    branch_start: Indices
+    branch_order: Indices  # the branches, grouped by their earlier end
+    branch_entry: Indices  # of each branch
+
+
+def analyse(buses: int, from_bus: Indices, to_bus: Indices) -> Pattern:
+    """Order the buses, and find the fill."""
+    low, high = np.sort([from_bus, to_bus], axis=0).astype(np.int64)
+    edges = np.unique(high * buses + low)
+    blocks = BlockPattern(buses, 2, as_indices(edges // buses), as_indices(edges % buses), np.zeros(0, bool))
+    position = np.argsort(ordering.order(blocks))
+    earlier, later = np.sort([position[from_bus], position[to_bus]], axis=0).astype(np.int64)
+    below: list[set[int]] = [set() for _ in range(buses)]
+    for one, other in zip(earlier.tolist(), later.tolist(), strict=True):
+        below[one].add(other)
+    rows: list[int] = []
+    for own, members in enumerate(below):
+        members.discard(own)
+        if members:
+            rows += sorted(members)
+            below[min(members)] |= members
+    row, counts = as_indices(rows), [len(members) for members in below]
+    column, column_start = np.repeat(np.arange(buses), counts), np.append(0, np.cumsum(counts))
+    update_start, by_row = group(row, buses)
+    updates = np.column_stack([by_row, column_start[column[by_row] + 1]]).ravel()
+    entry = np.searchsorted(column.astype(np.int64) * buses + row, earlier * buses + later)
+    branches = group(as_indices(earlier), buses)
+    return Pattern(*map(as_indices, (position, column_start, row, update_start, updates, *branches, entry)))
+
+
+@dataclass(frozen=True)
+class OperatingPoint:
+    """A grid, the voltages from which each outage starts, and how its sources respond."""
+
+    pattern: Pattern
+    from_bus: Indices
+    to_bus: Indices
+    admittance: np.ndarray  # branches × 4, complex: the conjugates of yff, yft, ytf and ytt, taps included
+    island: Indices  # of each bus
+    voltage: Floats  # buses × 2: angle and magnitude
+    load: Floats  # buses × 4 × 2: P and Q drawn at 1 p.u., as constant power, current, impedance and shunt
+    held: Mask  # buses × 2: a slack holds its angle, a regulated bus its magnitude
+    switchable: Mask  # buses that let go of their voltage at a reactive limit
+
+    # Sources: the generators, then those whose active power cannot move.
+    gens: int
+    source_bus: Indices
+    output: Floats  # sources × 2: P and Q
+    limits: Floats  # sources × 4: PMIN, PMAX, QMIN and QMAX
+    curves: Floats  # sources × 4: Q at P = 0 and the slope, of the lower and then the upper capability line
+    participation: Floats | None  # with it, each island has one slack, which takes what the others cannot
+
+    # Interfaces: signed sums of the active flow at the from end.
+    interface_start: Indices
+    interface_branch: Indices
+    interface_sign: Floats
+    flow_kind: str
+    tol: float  # on the largest mismatch
+
+    def spans(self) -> dict[str, slice]:
+        """Where each kind stands among the quantities that the kernel measures.
+
+        "p" is what a generator gives and what another source draws. A capability quantity is Q less the
+        line's slope times P.
+        """
+        sizes = {"vm": len(self.island)}
+        sizes |= dict.fromkeys(("flow_from", "flow_to", "angle"), len(self.from_bus))
+        sizes["interface"] = len(self.interface_start) - 1
+        sizes |= dict.fromkeys(("p", "q", "capability_lower", "capability_upper"), len(self.source_bus))
+        ends = np.cumsum(list(sizes.values())).tolist()
+        return {name: slice(end - size, end) for (name, size), end in zip(sizes.items(), ends, strict=True)}
+
+    @property
+    def quantities(self) -> int:
+        return self.spans()["capability_upper"].stop
+
+
+class Changes(NamedTuple):
+    """Outages, each a run of (what, element) pairs."""
+
+    start: Indices
+    pairs: Indices  # × 2
+
+    def take(self, chosen: np.ndarray) -> Changes:
+        counts = self.start[chosen + 1] - self.start[chosen]
+        start = np.append(0, np.cumsum(counts))
+        pairs = np.arange(start[-1]) + np.repeat(self.start[chosen] - start[:-1], counts)
+        return Changes(as_indices(start), self.pairs[pairs])
+
+
+class Findings(NamedTuple):
+    """The quantities that outages put outside their bands, in no particular order."""
+
+    settled: Mask  # of each outage. One that is not has no findings, and may still have a solution.
+    passes: Indices  # of each outage: its power flows that converged, one more after each release of voltages
+    outage: Indices
+    quantity: Indices
+    value: Floats
+
+
+class States(NamedTuple):
+    """All about a few outages; each array has a row for each."""
+
+    settled: Mask
+    voltage: np.ndarray  # of each bus, complex
+    values: Floats  # of each quantity; NaN for what is lost
+    is_free: Mask  # buses × 2: the variables that were not held in the end
+    level: Floats  # of each island: a generator is asked for its participation times this
+    loss_factors: np.ndarray  # buses × 2: what the slack is spared by an injection, with participation
