@@ -3,16 +3,30 @@
 from __future__ import annotations
 
 import warnings
+from copy import copy
 from typing import Any
+
+import numpy as np
 
 from opfpy.api import solve
 from opfpy.compat.options import complete, opf_options
 from opfpy.errors import CaseError
+from opfpy.network.model import Network
 from opfpy.options import checks
-from opfpy.sources.pandapower.nets import converted, is_pandapower_net
+from opfpy.results.result import Result
+from opfpy.sources.pandapower.conversion import Conversion
+from opfpy.sources.pandapower.nets import is_pandapower_net
+from opfpy.sources.pandapower.private import GRID_OPTIONS, clear_results
+from opfpy.sources.pandapower.tables import numbers
+from opfpy.sources.pandapower.unmodelled import depends_on_voltage
 
 _STARTS = {"flat": "auto", "pf": "power-flow", "results": "case"}
 _LINEAR_ALGEBRA = ("use_umfpack", "permc_spec", "lightsim2grid")  # no answer depends on them
+_HAIR = 1e-10  # by which pandapower widens every limit. Here equal limits fix a variable, and need no room
+# For each quantity, the option that frees it and the one that keeps it on whole positions.
+_CONTROLS = {"tap": ("taps", "tap_step"), "shift": ("shifters", "tap_step"), "bs": ("shunts", "shunt_steps")}
+_SAME = 1e-8  # relative, of two admittances or ratios: far below what a solve resolves
+_CONTROL_OPTIONS = ("taps", "shifters", "shunts", "tap_step", "shunt_steps")
 
 
 def runopp(
@@ -31,37 +45,91 @@ def runopp(
 ) -> None:
     """Solve a pandapower net's OPF and fill its `res_` tables, as `pandapower.runopp` does.
 
-    `kwargs` are PYPOWER's options. Raises pandapower's `OPFNotConverged`, with the reason, if no optimum is
-    found, and `CaseError` for what opfpy cannot honour.
+    `kwargs` are PYPOWER's options, and opfpy's `taps`, `shifters`, `shunts`, `tap_step` and `shunt_steps`,
+    each as "case", with `max_actions`. The positions that are found go into the net's `tap_pos` and `step`.
+    Raises pandapower's `OPFNotConverged`, with the reason, if no optimum is found, and `CaseError` for what
+    opfpy cannot honour. What it leaves out is warned of, whatever `suppress_warnings` is.
     """
     if not is_pandapower_net(net):
         raise CaseError(f"runopp takes a pandapower net, not a {type(net).__name__}")
-    from pandapower import OPFNotConverged
-
-    if kwargs.pop("voltage_depend_loads", False) and net.load.filter(regex="^const_").to_numpy(float).any():
+    given = {
+        "calculate_voltage_angles": calculate_voltage_angles,
+        "check_connectivity": check_connectivity,
+        "switch_rx_ratio": switch_rx_ratio,
+        "trafo3w_losses": trafo3w_losses,
+        "consider_line_temperature": consider_line_temperature,
+    }
+    # As in runpp, an argument that is left at its default gives way to the net's user_pf_options.
+    reading: dict[str, Any] = {name: value for name, value in given.items() if value != GRID_OPTIONS[name]}
+    reading |= {name: kwargs.pop(name) for name in (*GRID_OPTIONS, "voltage_depend_loads") if name in kwargs}
+    if reading.get("voltage_depend_loads") and depends_on_voltage(net.load).any():
         raise CaseError("voltage_depend_loads is not supported: an OPF takes each load as constant power")
+    reading["room"] = delta if checks.number("delta", delta, least=0) > _HAIR else 0.0
+    controls = _control_options(kwargs)
     given = {name: value for name, value in kwargs.items() if name not in _LINEAR_ALGEBRA}
     options = opf_options(complete({"OPF_FLOW_LIM": 2, "VERBOSE": verbose} | given))
-    start = _STARTS[checks.choice("init", init, _STARTS)]
-    with (
-        warnings.catch_warnings(action="ignore" if suppress_warnings else None),
-        converted(
-            net,
-            calculate_voltage_angles=calculate_voltage_angles,
-            check_connectivity=check_connectivity,
-            switch_rx_ratio=switch_rx_ratio,
-            delta=checks.number("delta", delta, least=0),
-            init=init,
-            numba=numba,
-            trafo3w_losses=trafo3w_losses,
-            consider_line_temperature=consider_line_temperature,
-        ) as conversion,
-    ):
-        result = solve(conversion.network, start=start, **options)
-        if verbose:
-            print(result.summary())
-        if not result.success:
-            raise OPFNotConverged(
-                f"Optimal Power Flow did not converge! {result.diagnosis or result.message}"
-            )
-        conversion.write_results(result.network, result.objective, result.seconds)
+    options["start"] = _STARTS[checks.choice("init", init, _STARTS)]
+
+    conversion = Conversion(net, from_results=init == "results", **reading)
+    clear_results(net)
+    result = _optimum(conversion.network, options | controls, verbose)
+    freed = [name for name, (option, _) in _CONTROLS.items() if option in controls]
+    whole = [name for name, (_, option) in _CONTROLS.items() if option in controls]
+    if cells := conversion.positions(result.network, freed, whole):
+        tables, moved = _with_cells(net, cells), copy(net)
+        moved.update(tables)
+        conversion = Conversion(moved, **reading)
+        if not _is_same_grid(conversion.network, result.network):  # a position was rounded, or changes more
+            with warnings.catch_warnings(action="ignore"):  # the first solve has said it all
+                at_positions = options | {"start": "auto"}
+                result = _optimum(conversion.network, at_positions, verbose, "At the positions found: ")
+        for kind, column in {(kind, column) for kind, _, column in cells}:
+            net[kind][column] = tables[kind][column]
+    conversion.write_results(net, result.network, result.objective)
+
+
+def _control_options(kwargs: dict[str, Any]) -> dict[str, Any]:
+    """Take them out of `kwargs`. A range other than the net's own has no positions to write back."""
+    options = {name: kwargs.pop(name) for name in (*_CONTROL_OPTIONS, "max_actions") if name in kwargs}
+    options = {name: value for name, value in options.items() if value is not None and value is not False}
+    for name in options.keys() & _CONTROL_OPTIONS:
+        if not (isinstance(options[name], str) and options[name] == "case"):
+            raise checks.bad(name, options[name], '"case" in runopp; opfpy.solve(net) takes any other')
+    return options
+
+
+def _optimum(network: Network, options: dict[str, Any], verbose: bool, where: str = "") -> Result:
+    from pandapower import OPFNotConverged
+
+    result = solve(network, **options)
+    if verbose:
+        print(result.summary())
+    if not result.success:
+        raise OPFNotConverged(
+            f"Optimal Power Flow did not converge! {where}{result.diagnosis or result.message}"
+        )
+    return result
+
+
+def _with_cells(net: Any, cells: dict[Any, float]) -> dict[str, Any]:
+    """Copies of the tables that change. A column keeps its type if that can hold the new positions."""
+    tables = {kind: net[kind].copy() for kind, _, _ in cells}
+    columns = {(kind, column): numbers(net[kind], column) for kind, _, column in cells}
+    for (kind, index, column), value in cells.items():
+        columns[kind, column][net[kind].index.get_loc(index)] = value
+    for (kind, column), values in columns.items():
+        table = tables[kind]
+        is_whole = column in table and table[column].dtype.kind in "iu" and (values == values.round()).all()
+        dtype = table[column].dtype if is_whole else float
+        table[column] = values
+        table[column] = table[column].astype(dtype)
+    return tables
+
+
+def _is_same_grid(one: Network, other: Network) -> bool:
+    columns = [("bus", "gs"), ("bus", "bs")]
+    columns += [("branch", name) for name in ("from_bus", "r", "x", "b", "tap", "shift")]
+    return all(
+        np.allclose(getattr(one, key)[name], getattr(other, key)[name], rtol=_SAME, atol=_SAME**2)
+        for key, name in columns
+    )

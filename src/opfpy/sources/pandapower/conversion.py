@@ -1,209 +1,159 @@
-"""From pandapower's internal case to a network, and a solution back again.
+"""A pandapower net as a network, and a solution back in the net.
 
-pandapower has no public way to convert a net for the OPF and read results back, so this module and
-costs.py call its private functions. No other module does.
+The grid is that of pandapower's power flow. Generators, limits and costs come from the net's own tables.
 """
 
 from __future__ import annotations
 
-import logging
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections import defaultdict
+from collections.abc import Collection
 from typing import Any
 
 import numpy as np
 
-from opfcore.arrays import Floats
 from opfpy.errors import CaseError
-from opfpy.network.model import FLOW_LIMIT_FIELD, LAYOUTS, Network, bus_rows, network_from_case
-from opfpy.sources.pandapower.costs import generator_costs
-from opfpy.sources.pandapower.dclines import join_dclines
+from opfpy.network.model import FLOW_LIMIT_FIELD, LAYOUTS, Network
+from opfpy.network.table import Table
+from opfpy.sources.pandapower import controls, generators, ratings
+from opfpy.sources.pandapower.costs import Costs, generator_costs
+from opfpy.sources.pandapower.dclines import Links
+from opfpy.sources.pandapower.grid import (
+    branch_ends,
+    branch_names,
+    is_energised,
+    loop_power,
+    number_buses,
+    turn_around,
+)
+from opfpy.sources.pandapower.private import GRID_OPTIONS, PowerFlowGrid, clear_results
+from opfpy.sources.pandapower.tables import completed, flags, listed
+from opfpy.sources.pandapower.unmodelled import unread
 
-_UNSUPPORTED = ("svc", "ssc", "tcsc", "vsc", "vsc_stacked", "vsc_bipolar", "line_dc", "source_dc", "load_dc")
-_ISOLATED = 4
-_UNLIMITED = 1e9  # what pandapower writes for a missing limit on power
-_HAIR = 1e-10  # by which pandapower widens every limit, unless told otherwise
-_DEFAULTS: dict[str, Any] = {
-    "calculate_voltage_angles": True,
-    "check_connectivity": True,
-    "switch_rx_ratio": 2,
-    "delta": _HAIR,
-    "init": "flat",
-    "numba": True,
-    "trafo3w_losses": "hv",
-}
-
-
-@contextmanager
-def converted(net: Any, **options: Any) -> Iterator[Conversion]:
-    """Convert with these options of `runopp`. Inside the block, `net` has a generator at each DC line end."""
-    from pandapower import auxiliary
-    from pandapower.opf.validate_opf_input import _check_necessary_opf_parameters
-
-    options = _DEFAULTS | options
-    options["numba"] = options["numba"] and auxiliary.NUMBA_INSTALLED
-    if options["delta"] <= _HAIR:  # equal limits fix a variable exactly, so they need no room
-        options["delta"] = 0.0
-    _refuse_unsupported(net)
-    _check_necessary_opf_parameters(net, logging.getLogger("pandapower.run"))
-    auxiliary._init_runopp_options(net, **options)
-    own_gens = net.gen
-    try:
-        if len(net.dcline):
-            net.gen = own_gens.copy()
-            auxiliary._add_dcline_gens(net)
-        yield Conversion(net)
-    finally:
-        net.gen = own_gens
-        if len(net.dcline) and "res_gen" in net:
-            net.res_gen = net.res_gen[net.res_gen.index.isin(own_gens.index)]
-
-
-def _refuse_unsupported(net: Any) -> None:
-    for kind in _UNSUPPORTED:
-        if kind in net and len(net[kind]) and net[kind].in_service.any():
-            index = net[kind].index[net[kind].in_service][0]
-            raise CaseError(f"{kind} {index} is in service, and opfpy has no model of a {kind}")
-    sources = net.ext_grid.in_service.any() or (net.gen.in_service & net.gen.slack).any()
-    if not sources:
-        raise CaseError("the net has no ext_grid in service, and no gen with slack=True")
+INEXACT_FIELD = "opfpy_inexact_controls"  # texts on tap changers and shunts that their columns only come near
 
 
 class Conversion:
-    """A net's `network`. Its buses go by pandapower's index; `element` names its other rows."""
+    """A net's `network`, whose column `element` names each row as the net does. The net is not changed.
 
-    def __init__(self, net: Any) -> None:
-        from pandapower.pd2ppc import _pd2ppc
-        from pandapower.results import init_results, verify_results
+    `options` are `runpp`'s, and overrule the net's `user_pf_options`. `room` widens the limits of generators.
+    """
 
-        net["OPF_converged"] = net["converged"] = False
-        if net._options["init_results"]:
-            verify_results(net)
-        else:
-            init_results(net, "opf")
-        self._net = net
-        self._ppc, self._ppci = _pd2ppc(net)
-        self._number_buses()
-        self.network = self._network(generator_costs(net, self._ppci))
+    def __init__(self, net: Any, room: float = 0.0, from_results: bool = False, **options: Any) -> None:
+        options = (net.get("user_pf_options") or {}) | options
+        self._options = {name: options.get(name, default) for name, default in GRID_OPTIONS.items()}
+        self._net = net = completed(net)
+        _require_slack(net)
+        from_results = from_results and "res_bus" in net and net.res_bus.index.equals(net.bus.index)
+        self._grid = grid = PowerFlowGrid(net, self._options, from_results)
+        # Results are NaN where a bus was not supplied.
+        grid.bus["vm"], grid.bus["va"] = np.nan_to_num(grid.bus["vm"], nan=1), np.nan_to_num(grid.bus["va"])
+        self._unmodelled = list(unread(net, constant_power=not options.get("voltage_depend_loads", True)))
+        self._inexact: dict[str, list[str]] = defaultdict(list)
 
-    def _number_buses(self) -> None:
-        """Fused buses take the index of the first. Buses that pandapower adds follow the highest index."""
-        bus, indices = self._ppc["bus"], self._net.bus.index.to_numpy()
-        rows, first = np.unique(self._net._pd2ppc_lookups["bus"][indices], return_index=True)
-        is_added = bus[:, 1] != _ISOLATED
-        is_added[self._ppc["branch"][:, :2].real.astype(int)] = True
-        is_added[rows] = False
-        added = np.flatnonzero(is_added)
-        self._bus_rows = np.concatenate([rows[first.argsort()], added])
-        first.sort()
-        self._numbers = np.full(len(bus), -1)
-        self._numbers[self._bus_rows] = np.append(indices[first], indices.max() + 1 + np.arange(len(added)))
-        names = self._net.bus["name"].iloc[first]
-        self._bus_names = [*names.astype(str).where(names.notna(), ""), *[""] * len(added)]
+        costs = Costs(net, self._unmodelled)
+        self._gen = gen = generators.generators(net, grid, room, self._unmodelled)
+        self._links = Links(net, grid, self._unmodelled)
+        if not from_results:
+            self._links.hold_voltages(grid.bus)
+        generators.set_voltages(net, grid, gen, room, self._unmodelled, keep_start=from_results)
+        is_priced = np.array([costs.has(name) for name in gen["element"]], dtype=bool)
+        generators.set_references(grid, gen, is_priced, bool(self._options["calculate_voltage_angles"]))
+        names = branch_names(net, grid)
+        self._bus_rows, identities = number_buses(net, grid, names)
+        branch = self._branches(names)
+        self._controls += controls.shunt_banks(net, grid, self._inexact)
+        bus = grid.bus | controls.range_columns(self._controls, "bs", len(grid.bus["bs"]))
+        bus = {name: column[self._bus_rows] for name, column in bus.items()} | identities
+        self._bus_position = np.full(len(grid.bus["bs"]), -1)
+        self._bus_position[self._bus_rows] = np.arange(len(self._bus_rows))
 
-    def _network(self, gencost: Floats) -> Network:
-        from pandapower.pypower import idx_brch
+        def table(key: str, columns: dict[str, Any]) -> Table:
+            rows = {name: columns[name].astype(np.int64) for name in LAYOUTS[key].integers}
+            return Table(columns | {name: bus["id"][self._bus_position[at]] for name, at in rows.items()})
 
-        ppc, net = self._ppc, self._net
-        bus, gen, branch = (
-            _inputs("bus", ppc["bus"][self._bus_rows]),
-            _inputs("gen", self._ppci["gen"]),
-            _inputs("branch", ppc["branch"]),
+        self.network = Network(
+            name=str(net.name or "net"),
+            base_mva=float(net.sn_mva),
+            bus=Table(bus | {"type": bus["type"].astype(np.int64)}),
+            gen=table("gen", {name: gen[name] for name in (*LAYOUTS["gen"].inputs, "element")}),
+            branch=table("branch", branch),
+            dcline=table("dcline", self._links.columns),
+            gencost=generator_costs(costs, gen["element"], [generators.SIGNS[kind] for kind in gen["kind"]]),
+            dclinecost=self._links.costs(costs),
+            extra=self._extra(),
         )
-        for numbers in bus[:, :1], gen[:, :1], branch[:, :2]:
-            numbers[:] = self._numbers[numbers.astype(int)]
-        case = {"baseMVA": ppc["baseMVA"], "bus": bus, "gen": gen, "branch": branch, "gencost": gencost}
-        case |= {"bus_name": self._bus_names, FLOW_LIMIT_FIELD: "I"}
+
+    def _branches(self, names: np.ndarray) -> dict[str, Any]:
+        net, grid = self._net, self._grid
+        self._controls, self._turned = controls.tap_changers(net, grid, self._options, self._inexact)
+        branch: dict[str, Any] = {name: column.copy() for name, column in grid.branch.items()}
+        ends = ratings.end_ratings(net, grid, self._unmodelled)
+        self._loops_to_shunts(branch, ends, names)
+        turn_around(branch, self._turned)
+        ends[:, self._turned] = ends[::-1, self._turned]
+        for kind, rows in grid.branch_rows.items():
+            if not kind.startswith("trafo"):
+                branch["tap"][rows] = 0  # else `taps=(0.9, 1.1)` would take them for transformers
         for name in LAYOUTS["branch"].vectors:
-            if (values := ppc["branch"][:, getattr(idx_brch, f"BR_{name.upper()}")]).any():
-                case[f"branch_{name}"] = values
-        network = network_from_case(case, str(net.name or "net"))
-        network.gen = network.gen.with_columns(element=self._gen_names())
-        network.branch = network.branch.with_columns(element=self._branch_names())
-        _restate_limits(network)
-        # A static generator or a load brings no set-point of its own.
-        network.gen.vg = network.bus.vm[bus_rows(network, network.gen.bus)]
-        self._loops_to_shunts(network)
-        return self._join_dclines(network)
+            if name in branch and not branch[name].any():
+                del branch[name]
+        for quantity in "tap", "shift":
+            branch |= controls.range_columns(self._controls, quantity, len(names))
+        return branch | ratings.rating_columns(ends) | {"element": names}
 
-    def _gen_names(self) -> np.ndarray:
-        net, names = self._net, []
-        for group in net._gen_order:
-            kind = group.removesuffix("_controllable")
-            names += [f"{kind} {index}" for index in net[kind].index[net._is_elements[group]]]
-        return np.array(names, dtype=object)[self._ppci["internal"]["gen_is"]]
-
-    def _branch_names(self) -> np.ndarray:
-        net, names = self._net, np.full(len(self._ppc["branch"]), "", dtype=object)
-        for kind, (begin, end) in net._pd2ppc_lookups["branch"].items():
-            indices = net[kind].index[net._impedance_bb_switches] if kind == "switch" else net[kind].index
-            sides = (" hv", " mv", " lv") if kind == "trafo3w" else ("",)
-            names[begin:end] = [f"{kind} {index}{side}" for side in sides for index in indices]
-        return names
-
-    def _loops_to_shunts(self, network: Network) -> None:
+    def _loops_to_shunts(self, branch: dict[str, Any], rated: np.ndarray, names: np.ndarray) -> None:
         """A branch whose ends a closed switch has fused acts as a shunt."""
-        from pandapower.pypower.makeYbus import branch_vectors
+        bus, (at, to) = self._grid.bus, branch_ends(self._grid)
+        self._loops = loops = np.flatnonzero((at == to) & is_energised(self._grid))
+        self._loop_power = loop_power(branch, loops) * self._net.sn_mva
+        np.add.at(bus["gs"], at[loops], self._loop_power.sum(axis=0).real)
+        np.add.at(bus["bs"], at[loops], -self._loop_power.sum(axis=0).imag)
+        branch["status"][at == to] = 0
+        if (at_risk := (np.abs(self._loop_power) * bus["vmax"][at[loops]] > rated[:, loops]).any(axis=0)).any():
+            self._unmodelled.append(f"the rating of {listed(names[loops[at_risk]])}, whose ends are fused")
 
-        branch = network.branch
-        self._loops = np.flatnonzero((branch.from_bus == branch.to_bus) & (branch.status != 0))
-        ytt, yff, yft, ytf = branch_vectors(self._ppc["branch"][self._loops], len(self._loops))
-        self._loop_power = np.conj([yff + yft, ytt + ytf]) * network.base_mva  # into each end, at 1 p.u.
-        at = bus_rows(network, branch.from_bus[self._loops])
-        np.add.at(network.bus.gs, at, self._loop_power.sum(axis=0).real)
-        np.add.at(network.bus.bs, at, -self._loop_power.sum(axis=0).imag)
-        branch.status[self._loops] = 0
+    def _extra(self) -> dict[str, Any]:
+        inexact = [f"{listed(names)}: {how}" for how, names in self._inexact.items()]
+        texts = {"opfpy_unmodelled": self._unmodelled, INEXACT_FIELD: inexact}
+        return {FLOW_LIMIT_FIELD: "I"} | {field: each for field, each in texts.items() if each}
 
-    def _join_dclines(self, network: Network) -> Network:
-        """Replace the pair of generators that stands for each DC line."""
-        net = self._net
-        rows = {name: row for row, name in enumerate(network.gen.element)}
-        indices = net.gen.index[len(net.gen) - 2 * len(net.dcline) :]
-        ends = np.array([rows.get(f"gen {index}", -1) for index in indices], dtype=int).reshape(-1, 2)
-        self._gen_rows = np.setdiff1d(np.arange(len(network.gen)), ends)
-        self._link_ends = np.zeros((0, 2), dtype=int)
-        if len(ends):
-            network, self._link_ends = join_dclines(network, net.dcline, ends, self._gen_rows)
-        return network
+    def positions(self, solved: Network, freed: Collection[str], whole: Collection[str]) -> dict[Any, float]:
+        """The net's cells, as (table, index, column), that give the solved values of the `freed` quantities."""
+        cells: dict[Any, float] = {}
+        for control in self._controls:
+            name, row = control.quantity, control.row
+            if name in freed:
+                key, row = ("bus", self._bus_position[row]) if name == "bs" else ("branch", row)
+                cells.update(control.settings(getattr(solved, key)[name][row], name in whole))
+        return cells
 
-    def write_results(self, solved: Network, cost: float, seconds: float) -> None:
-        """Fill the net's result tables from the solved network."""
-        from pandapower.results import _copy_results_ppci_to_ppc, _extract_results
-
-        case, ppci = solved.to_ppc(), self._ppci
-        bus, branch, gen = self._ppc["bus"].copy(), self._ppc["branch"].copy(), ppci["gen"].copy()
-        for matrix, rows, key, names in (
-            (bus, self._bus_rows, "bus", ("vm", "va")),
-            (branch, np.arange(len(branch)), "branch", ()),
-            (gen, self._gen_rows, "gen", ("pg", "qg", "vg")),
-        ):
-            columns = LAYOUTS[key].positions(*names, *LAYOUTS[key].results)
-            matrix[np.ix_(rows, columns)] = case[key][:, columns]
-        links, (sending, receiving) = solved.dcline, self._link_ends.T
-        powers = LAYOUTS["gen"].positions("pg", "qg")
-        gen[np.ix_(sending, powers)] = np.column_stack([-links.pf, links.qf])
-        gen[np.ix_(receiving, powers)] = np.column_stack([links.pt, links.qt])
-        flows = self._loop_power * solved.bus.vm[bus_rows(solved, solved.branch.from_bus[self._loops])] ** 2
-        columns = LAYOUTS["branch"].positions("pf", "pt", "qf", "qt")
-        branch[np.ix_(self._loops, columns)] = np.vstack([flows.real, flows.imag]).T
-        ppci.update(bus=bus[: len(ppci["bus"])], branch=branch[ppci["internal"]["branch_is"]], gen=gen)
-        ppci.update(f=cost, success=True, et=seconds)
-        self._net["_ppc_opf"], self._net["OPF_converged"] = ppci, True
-        _extract_results(self._net, _copy_results_ppci_to_ppc(ppci, self._ppc, "opf"))
-
-
-def _inputs(table: str, matrix: Floats) -> Floats:
-    """pandapower keeps columns of its own where MATPOWER has the results."""
-    return matrix[:, : len(LAYOUTS[table].inputs)].real.copy()
+    def write_results(self, net: Any, solved: Network, cost: float) -> None:
+        """Fill the result tables of `net`, which was converted, from the solved network."""
+        grid, gen = self._grid, self._gen
+        vm, va, lam_p, lam_q = at_buses = np.zeros((4, len(grid.bus["vm"])))
+        at_buses[:, self._bus_rows] = [solved.bus[name] for name in ("vm", "va", "lam_p", "lam_q")]
+        branch = solved.branch
+        flows = np.array([branch.pf + 1j * branch.qf, branch.pt + 1j * branch.qt])
+        flows[:, self._turned] = flows[::-1, self._turned]
+        flows[:, self._loops] = self._loop_power * vm[branch_ends(grid)[0, self._loops]] ** 2
+        powers = {}
+        for kind in set(gen["kind"]) - {"xward"}:
+            rows, powers[kind] = gen["kind"] == kind, np.full((len(net[kind]), 2), np.nan)
+            injected = np.column_stack([solved.gen.pg[rows], solved.gen.qg[rows]])
+            powers[kind][gen["position"][rows]] = generators.SIGNS[kind] * injected
+        tables = grid.results(vm, va, np.ascontiguousarray(flows.T).view(float), powers)
+        at = grid.row_of_bus[net.bus.index.to_numpy(np.int64)]
+        tables["bus"] = tables["bus"].assign(lam_p=lam_p[at], lam_q=lam_q[at])
+        clear_results(net)
+        net.update({f"res_{kind}": table for kind, table in tables.items()})
+        if len(net.dcline):
+            self._links.write_results(net, solved.dcline)
+        net["res_cost"], net["OPF_converged"] = cost, True
 
 
-def _restate_limits(network: Network) -> None:
-    bus, gen, branch = network.bus, network.gen, network.branch
-    for limit in gen.pmin, gen.pmax, gen.qmin, gen.qmax:
-        limit[np.abs(limit) >= _UNLIMITED] *= np.inf
-    # In MATPOWER's format, PMAX = 0 would make a controllable load hold its power factor.
-    gen.pmax[(gen.pmin < 0) & (gen.pmax == 0)] = _HAIR
-    branch.rate_a[np.isnan(branch.rate_a)] = 0
-    gen.mbase[np.isnan(gen.mbase)] = network.base_mva
-    # Results that a solve starts from are NaN where a bus was not supplied.
-    bus.vm[np.isnan(bus.vm)], bus.va[np.isnan(bus.va)] = 1, 0
+def _require_slack(net: Any) -> None:
+    live = net.bus.index[flags(net.bus, "in_service")]
+    for table, is_slack in (net.ext_grid, True), (net.gen, flags(net.gen, "slack")):
+        if (is_slack & flags(table, "in_service") & np.isin(table.bus, live)).any():
+            return
+    raise CaseError("the net has no ext_grid in service, and no gen with slack=True")
