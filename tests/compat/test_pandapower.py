@@ -11,6 +11,7 @@ from opfpy.compat import runopp
 pp = pytest.importorskip("pandapower")
 networks = pytest.importorskip("pandapower.networks")
 nets = pytest.importorskip("support.pandapower_nets")
+replay = pytest.importorskip("support.pandapower_replay")
 
 pytestmark = pytest.mark.filterwarnings("ignore::DeprecationWarning", "ignore::FutureWarning")
 
@@ -70,6 +71,13 @@ def test_other_elements(net, change):
     assert_agrees(net, slack=0.2)
 
 
+@pytest.mark.parametrize("change", nets.UNLIKE_ITS_OPF, ids=lambda change: change.__name__)
+def test_elements_that_its_opf_and_its_power_flow_model_differently(net, change):
+    change(net)
+    runopp(net)
+    replay.assert_is_true_to(net)
+
+
 def test_solve_limits_currents_and_leaves_the_net(net, tmp_path):
     nets.dcline(net)
     before = deepcopy(net)
@@ -109,7 +117,7 @@ def test_dcline_loses_what_it_states(p_mw, sending, receiving):
     nets.dcline(net, p_mw)
     runopp(net)
     sent, received = net.res_dcline[f"p_{sending}_mw"][0], -net.res_dcline[f"p_{receiving}_mw"][0]
-    assert sent == pytest.approx(1.02 * received + 0.05)
+    assert received == pytest.approx(0.98 * sent - 0.05, abs=1e-9)
     assert received > -1e-6
 
 

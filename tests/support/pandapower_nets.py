@@ -1,8 +1,32 @@
 """Small pandapower nets, each with elements that the converter treats in a way of its own."""
 
+import pickle
+from functools import cache
+
 import pandapower as pp
 
 CABLE = "NA2XS2Y 1x240 RM/25 12/20 kV"
+
+
+@cache
+def _pickled_empty():
+    return pickle.dumps(pp.create_empty_network())
+
+
+def empty():
+    """Far quicker than making each anew."""
+    return pickle.loads(_pickled_empty())
+
+
+def radial(km=2.0, **band):
+    """A 20 kV cable 0 - 1 - 2 from an ext_grid at 50 €/MWh, with 4 MW of load."""
+    net = empty()
+    pp.create_buses(net, 3, 20, **band)
+    pp.create_ext_grid(net, 0, 1.02)
+    pp.create_lines(net, [0, 1], [1, 2], km, CABLE)
+    pp.create_loads(net, [1, 2], [2.5, 1.5], [0.8, 0.4])
+    pp.create_poly_cost(net, 0, "ext_grid", 50)
+    return net
 
 
 def limits(low, high, reactive):
@@ -68,9 +92,12 @@ def island(net):
     pp.create_gen(net, second, 1, **limits(0, 5, 1))
 
 
-def wards_and_shunt(net):
-    pp.create_ward(net, 30, 0.5, 0.1, 0.2, 0.1)
+def extended_ward(net):
     pp.create_xward(net, 10, 0.5, 0.1, 0.2, 0.1, 1, 30, 1.0)
+
+
+def ward_and_shunt(net):
+    pp.create_ward(net, 30, 0.5, 0.1, 0.2, 0.1)
     pp.create_shunt(net, 30, -0.5, 0.01)
 
 
@@ -128,6 +155,7 @@ def dcline_without_costs(net):
 
 CHANGES = [
     three_winding, open_line_switch, switch_with_impedance, line_across_closed_switch, out_of_service, island,
-    wards_and_shunt, asymmetric_impedance, static_generators, fixed_generator, free_slack_voltage,
-    second_ext_grid, piecewise_cost, reactive_cost, no_costs, dcline, priced_dcline, dcline_without_costs,
+    ward_and_shunt, asymmetric_impedance, static_generators, fixed_generator, free_slack_voltage,
+    second_ext_grid, piecewise_cost, reactive_cost, no_costs,
 ]  # fmt: skip
+UNLIKE_ITS_OPF = [extended_ward, dcline, priced_dcline, dcline_without_costs]

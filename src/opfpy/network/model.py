@@ -81,6 +81,9 @@ _VERSION_1_WIDTHS = {"gen": (10, 14), "branch": (11, 15, 17)}
 _UNNAMED = "column_"  # column_18 is the 18th column of a matrix whose standard ones end earlier
 _ADDED_COLUMNS = "opfpy_columns"  # the case field for columns that have no place in MATPOWER's format
 FLOW_LIMIT_FIELD = "opfpy_flow_limit"  # what the case's ratings limit, if not apparent power
+# Optional branch columns, each 1 or more: how many times its rating an end may carry, where that is a
+# current.
+RATING_SCALES = ("rate_from_scale", "rate_to_scale")
 RESULT_FIELD = "opfpy_result"  # in a saved result. A network drops it: it is stale after any change
 
 

@@ -104,9 +104,7 @@ def tap_changers(
             turn_around(branch, np.array([winding]))
         values, first = np.unique(branch[quantity][winding], return_index=True)
         if _varies(np.vstack([branch[name] for name in _ELECTRICAL if name != quantity])).any():
-            inexact[f"only `{quantity}` moves, though a position changes more"].append(
-                changer.name
-            )
+            inexact[f"only `{quantity}` moves, though a position changes more"].append(changer.name)
         positions = changer.positions[first, None]
         controls.append(Control(quantity, row, values, [changer.cell], positions, changer.is_tabled))
     return controls, np.flatnonzero(is_turned)
@@ -196,7 +194,10 @@ def shunt_banks(net: Any, grid: PowerFlowGrid, inexact: dict[str, list[str]]) ->
             if is_tabled[element]:
                 rows = _characteristic(net.shunt_characteristic_table, ids[element])
                 rows = rows[(rows.step <= most[element]) | (rows.step == present[element])]
-                steps, power = numbers(rows, "step"), numbers(rows, "p_mw", 0) + 1j * numbers(rows, "q_mvar", 0)
+                steps, power = (
+                    numbers(rows, "step"),
+                    numbers(rows, "p_mw", 0) + 1j * numbers(rows, "q_mvar", 0),
+                )
                 now = power[steps == present[element]].sum()
             sums = (values[:, None] - (power - now).imag * per_unit[element]).ravel()
             combined = np.column_stack([positions.repeat(len(steps), axis=0), np.tile(steps, len(values))])

@@ -14,6 +14,7 @@ import numpy as np
 from opfpy.errors import CaseError
 from opfpy.network.model import FLOW_LIMIT_FIELD, LAYOUTS, Network
 from opfpy.network.table import Table
+from opfpy.network.unread import UNMODELLED_FIELD
 from opfpy.sources.pandapower import controls, generators, ratings
 from opfpy.sources.pandapower.costs import Costs, generator_costs
 from opfpy.sources.pandapower.dclines import Links
@@ -109,12 +110,14 @@ class Conversion:
         np.add.at(bus["gs"], at[loops], self._loop_power.sum(axis=0).real)
         np.add.at(bus["bs"], at[loops], -self._loop_power.sum(axis=0).imag)
         branch["status"][at == to] = 0
-        if (at_risk := (np.abs(self._loop_power) * bus["vmax"][at[loops]] > rated[:, loops]).any(axis=0)).any():
+        if (
+            at_risk := (np.abs(self._loop_power) * bus["vmax"][at[loops]] > rated[:, loops]).any(axis=0)
+        ).any():
             self._unmodelled.append(f"the rating of {listed(names[loops[at_risk]])}, whose ends are fused")
 
     def _extra(self) -> dict[str, Any]:
         inexact = [f"{listed(names)}: {how}" for how, names in self._inexact.items()]
-        texts = {"opfpy_unmodelled": self._unmodelled, INEXACT_FIELD: inexact}
+        texts = {UNMODELLED_FIELD: self._unmodelled, INEXACT_FIELD: inexact}
         return {FLOW_LIMIT_FIELD: "I"} | {field: each for field, each in texts.items() if each}
 
     def positions(self, solved: Network, freed: Collection[str], whole: Collection[str]) -> dict[Any, float]:
@@ -143,7 +146,8 @@ class Conversion:
             powers[kind][gen["position"][rows]] = generators.SIGNS[kind] * injected
         tables = grid.results(vm, va, np.ascontiguousarray(flows.T).view(float), powers)
         at = grid.row_of_bus[net.bus.index.to_numpy(np.int64)]
-        tables["bus"] = tables["bus"].assign(lam_p=lam_p[at], lam_q=lam_q[at])
+        prices = np.where(self._net.bus.in_service, [lam_p[at], lam_q[at]], np.nan)
+        tables["bus"] = tables["bus"].assign(lam_p=prices[0], lam_q=prices[1])
         clear_results(net)
         net.update({f"res_{kind}": table for kind, table in tables.items()})
         if len(net.dcline):

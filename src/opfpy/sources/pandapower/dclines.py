@@ -38,7 +38,8 @@ class Links:
         vm = self._swapped([numbers(table, f"vm_{side}_pu") for side in _SIDES])
         # The limits are of a generator at each end: they count what is injected.
         qmin, qmax = map(
-            self._swapped, np.stack([limits("dcline", table, f"q_{side}_mvar", everyone) for side in _SIDES], 1)
+            self._swapped,
+            np.stack([limits("dcline", table, f"q_{side}_mvar", everyone) for side in _SIDES], 1),
         )
         self.columns: dict[str, Any] = {
             "from_bus": self._at[0], "to_bus": self._at[1], "status": np.ones(len(table)),

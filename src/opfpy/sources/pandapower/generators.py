@@ -164,7 +164,9 @@ def set_references(grid: PowerFlowGrid, gen: Columns, is_priced: Mask, with_angl
     is_offered = ~gen["is_held"] | (is_priced & is_limited)
     island = components(len(bus["va"]), *map(as_indices, branch_ends(grid)[:, is_energised(grid)]))[at]
     ranked = slacks[np.lexsort((at[slacks], is_offered[slacks]))]
-    references = np.union1d(slacks[~is_offered[slacks]], ranked[np.unique(island[ranked], return_index=True)[1]])
+    references = np.union1d(
+        slacks[~is_offered[slacks]], ranked[np.unique(island[ranked], return_index=True)[1]]
+    )
     bus["type"][at[slacks]] = PV
     bus["type"][at[references]] = REFERENCE
     # A gen has no angle of its own, so beside an ext_grid it takes that one's.

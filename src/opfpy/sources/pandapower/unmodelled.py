@@ -22,7 +22,7 @@ _POWER = {"p_mw", "q_mvar"}
 _READ_LIMITS = {
     "bus": {"vm_pu"},
     **{kind: {*_POWER, "vm_pu"} for kind in ("ext_grid", "gen")},
-    **{kind: _POWER for kind in FLEXIBLE},
+    **dict.fromkeys(FLEXIBLE, _POWER),
     "shunt": {"step"},
     "line": {"i_ka", "loading_percent"},
     **{kind: {"loading_percent"} for kind in ("trafo", "trafo3w", "impedance", "switch")},
