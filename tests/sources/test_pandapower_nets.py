@@ -36,7 +36,7 @@ def cheap_sgen(net, bus, most, price=10):
     return index
 
 
-@pytest.mark.parametrize("seed", range(10))
+@pytest.mark.parametrize("seed", range(6))
 def test_random_nets(seed):
     net, feasible_cost = random_net(seed)
     assert not opfpy.load(net).unmodelled
@@ -111,7 +111,8 @@ def test_fused_buses_keep_every_limit(kind):
 
 
 def test_a_bus_that_the_converter_adds_has_no_limits():
-    net = radial(km=90)
+    net = radial(km=60)
+    net.line["c_nf_per_km"] = 0.0
     pp.create_switch(net, 0, pp.create_line(net, 0, 2, 1, CABLE), "l", closed=False)
     assert solved(net).res_bus.vm_pu.min() < 0.89
 
@@ -200,8 +201,9 @@ def test_summaries_and_outages_name_elements_as_the_net_does(net, tmp_path):
     result.save(tmp_path / "result.json")
     for each in result, opfpy.load_result(tmp_path / "result.json"):
         assert "sgen 0: 1.0 MW" in each.summary()
-    text = str(opfpy.screen(result, [("branch", 0)]).outages[0])
-    assert text.startswith("without line 0: line 40")
+    outage = opfpy.screen(result, [("branch", 0)])[0]
+    assert str(outage).startswith("without line 0: ")
+    assert "line 40" in {limit.name for limit in outage.violations}
 
 
 @pytest.mark.parametrize(

@@ -71,8 +71,7 @@ def runopp(
     options["start"] = _STARTS[checks.choice("init", init, _STARTS)]
 
     conversion = Conversion(net, from_results=init == "results", **reading)
-    clear_results(net)
-    result = _optimum(conversion.network, options | controls, verbose)
+    result = _optimum(net, conversion.network, options | controls, verbose)
     freed = [name for name, (option, _) in _CONTROLS.items() if option in controls]
     whole = [name for name, (_, option) in _CONTROLS.items() if option in controls]
     if cells := conversion.positions(result.network, freed, whole):
@@ -82,7 +81,7 @@ def runopp(
         if not _is_same_grid(conversion.network, result.network):  # a position was rounded, or changes more
             with warnings.catch_warnings(action="ignore"):  # the first solve has said it all
                 at_positions = options | {"start": "auto"}
-                result = _optimum(conversion.network, at_positions, verbose, "At the positions found: ")
+                result = _optimum(net, conversion.network, at_positions, verbose, "At the positions found: ")
         for kind, column in {(kind, column) for kind, _, column in cells}:
             net[kind][column] = tables[kind][column]
     conversion.write_results(net, result.network, result.objective)
@@ -98,13 +97,14 @@ def _control_options(kwargs: dict[str, Any]) -> dict[str, Any]:
     return options
 
 
-def _optimum(network: Network, options: dict[str, Any], verbose: bool, where: str = "") -> Result:
+def _optimum(net: Any, network: Network, options: dict[str, Any], verbose: bool, where: str = "") -> Result:
     from pandapower import OPFNotConverged
 
     result = solve(network, **options)
     if verbose:
         print(result.summary())
     if not result.success:
+        clear_results(net)
         raise OPFNotConverged(
             f"Optimal Power Flow did not converge! {where}{result.diagnosis or result.message}"
         )

@@ -89,6 +89,8 @@ class Limit:
         Its position in the list, or None in the base state.
     period : int or None
         In the lists of a `Series`, the period that it belongs to.
+    name : str
+        What the source calls the element, such as "sgen 3" of a pandapower net. Else "".
 
     Examples
     --------
@@ -109,6 +111,7 @@ class Limit:
     multiplier: float = 0.0
     contingency: int | None = None
     period: int | None = None
+    name: str = ""
 
     @property
     def amount(self) -> float:
@@ -125,7 +128,8 @@ class Limit:
         if self.quantity == "load":
             return f"bus {self.index}{after}: {self.value:.{digits}f} {self.unit} of load cannot be served"
         value = f"{self.value:.{digits}f} {self.unit}".rstrip() + _DETAIL.get(self.quantity, "")
-        return f"{self.element} {self.index}{after}: {value}, {self.side} limit {self.bound:.{digits}f}"
+        element = self.name or f"{self.element} {self.index}"
+        return f"{element}{after}: {value}, {self.side} limit {self.bound:.{digits}f}"
 
 
 _DETAIL = {

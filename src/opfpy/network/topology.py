@@ -16,6 +16,7 @@ from opfcore.arrays import Indices, Mask, as_indices
 from opfcore.sparse.sparse import components
 from opfpy.errors import CaseError
 from opfpy.network.model import Network, bus_rows
+from opfpy.network.names import own_name
 from opfpy.network.periods import Periods
 from opfpy.network.quantities import BASE
 
@@ -25,8 +26,12 @@ Outage = tuple[str, int]  # ("branch", row), ("gen", row) or ("shunt", bus numbe
 Contingency = tuple[Outage, ...]  # lost together
 
 
-def describe(outages: Contingency) -> str:
-    return " and ".join(f"{'shunt at bus' if kind == 'shunt' else kind} {index}" for kind, index in outages)
+def describe(outages: Contingency, net: Network | None = None) -> str:
+    """With `net`, elements go by the names that its source has for them."""
+    return " and ".join(
+        (net and own_name(net, kind, index)) or f"{'shunt at bus' if kind == 'shunt' else kind} {index}"
+        for kind, index in outages
+    )
 
 
 class Elements(NamedTuple):

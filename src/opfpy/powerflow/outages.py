@@ -13,6 +13,7 @@ import numpy as np
 from opfcore.arrays import Floats
 from opfcore.equations.grid import NONE
 from opfpy.network.model import Network, bus_rows
+from opfpy.network.names import named
 from opfpy.network.quantities import QUANTITIES, Limit, per_unit_size
 from opfpy.network.topology import Contingency, describe
 from opfpy.powerflow.flow import PowerFlow
@@ -45,7 +46,9 @@ class RowLabels:
                 quantity[rows], element[rows] = name, QUANTITIES[name].element
                 index[rows] = net.bus.id[elements] if name == "vm" else elements
                 lower[rows] = program.lower[n + rows]
-                upper[rows] = program.grid.rating if name.startswith("flow") else program.upper[n + rows]
+                upper[rows] = program.upper[n + rows] + (
+                    program.grid.rating if name.startswith("flow") else 0
+                )
         return cls(net.base_mva, quantity, element, index, lower, upper)
 
     def limit(self, row: int, beyond: float, position: int | None) -> Limit:
@@ -104,6 +107,7 @@ class ScreenedOutage:
     # Kept as arrays until asked for: a large grid can have millions of violations over all its outages.
     _exceeded: tuple[RowLabels, np.ndarray, Floats] | None = None
     _ramps: list[tuple[float, Limit]] = field(default_factory=list)
+    _net: Network | None = None  # if it has names of its own for the elements
 
     @cached_property
     def violations(self) -> list[Limit]:
@@ -115,7 +119,8 @@ class ScreenedOutage:
                 (abs(amount), labels.limit(row, amount, self.position))
                 for row, amount in zip(rows.tolist(), beyond.tolist(), strict=True)
             ]
-        return [limit for _, limit in sorted(found, key=lambda pair: -pair[0])]
+        limits = [limit for _, limit in sorted(found, key=lambda pair: -pair[0])]
+        return named(limits, self._net) if self._net else limits
 
     def __str__(self) -> str:
         finding = {
@@ -126,7 +131,9 @@ class ScreenedOutage:
         if finding is None:
             more = len(self.violations) - 1
             finding = f"{replace(self.violations[0], contingency=None)}" + f" (and {more} more)" * (more > 0)
-        return f"{f'without {describe(self.outages)}' if self.outages else 'intact grid'}: {finding}"
+        return (
+            f"{f'without {describe(self.outages, self._net)}' if self.outages else 'intact grid'}: {finding}"
+        )
 
     def __repr__(self) -> str:
         return f"<{self}>"

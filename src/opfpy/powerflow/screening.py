@@ -14,6 +14,7 @@ from typing import Any, overload
 import numpy as np
 
 from opfpy.network.model import Network
+from opfpy.network.names import has_own_names
 from opfpy.network.quantities import BASE
 from opfpy.network.topology import Contingency, find_topology
 from opfpy.options import checks
@@ -160,6 +161,8 @@ def screen(
             if progress:
                 progress(len(outcomes), len(numbered))
     outcomes += [ScreenedOutage(k, listed[k], "islanding") for k in np.flatnonzero(splits).tolist()]
+    if has_own_names(net):
+        outcomes, base = [replace(each, _net=net) for each in outcomes], replace(base, _net=net)
     ranked = sorted(outcomes, key=lambda each: (STATUSES.index(each.status), -each.severity))
     return Screening(ranked, base, unmodelled_note(net))
 

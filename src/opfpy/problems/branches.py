@@ -6,7 +6,7 @@ import numpy as np
 
 from opfcore.arrays import Floats, Mask, as_indices
 from opfcore.equations.grid import Grid
-from opfpy.network.model import Network
+from opfpy.network.model import RATING_SCALES, Network
 from opfpy.network.quantities import BASE
 from opfpy.network.topology import Elements
 from opfpy.problems.builder import Builder
@@ -22,6 +22,15 @@ def ratings(net: Network, branches: Elements, contingency_rating: str = "A") -> 
         after = net.branch[f"rate_{contingency_rating.lower()}"][branches.row]
         rating = np.where(branches.contingency == BASE, rating, after)
     return np.where((rating > 0) & (rating < _UNLIMITED), rating / net.base_mva, np.inf)
+
+
+def rating_scales(net: Network, rows: np.ndarray, current: bool) -> Floats:
+    """Branches × ends. The rated currents of a transformer's two sides may differ in p.u. of their buses."""
+    scales = np.ones((len(rows), 2))
+    for end, name in enumerate(RATING_SCALES):
+        if current and name in net.branch:
+            scales[:, end] = net.branch[name][rows]
+    return scales
 
 
 def angle_limits(net: Network, rows: np.ndarray) -> tuple[Floats, Floats]:
@@ -44,8 +53,10 @@ def add_flow_limits(parts: Builder, kind: str, rating: Floats) -> None:
     grid, limited = parts.grid, np.flatnonzero(rating < np.inf)
     grid.limited, grid.rating, grid.limit_kind = as_indices(limited), rating[limited], kind
     grid.first_limit_row = parts.rows.count
-    rows = parts.add_rows(2 * len(limited), -np.inf, 0.0, spread=grid.rating.repeat(2))
     elements = parts.topology.branches.at(limited)
+    # Beyond the rating a row is the excess over it, of which an end with a higher rating may have some.
+    allowed = grid.rating[:, None] * (rating_scales(parts.net, elements.row, kind == "I") - 1)
+    rows = parts.add_rows(2 * len(limited), -np.inf, allowed.ravel(), spread=grid.rating.repeat(2))
     parts.name_rows("flow_from", elements, rows[::2], -np.inf, 0.0)
     parts.name_rows("flow_to", elements, rows[1::2], -np.inf, 0.0)
 
@@ -57,6 +68,7 @@ def implied_angle_limits(parts: Builder, rating: Floats, vmin: Floats, current: 
     """
     grid, lowest = parts.grid, np.maximum(vmin[parts.grid.to_bus], 1e-9)
     y = grid.admittance.view(complex)
+    rating = rating * rating_scales(parts.net, parts.topology.branches.row, current)[:, 1]
     sine = rating / (np.abs(y[:, 3]) * (lowest if current else lowest**2) + 1e-300)
     reach = np.where(sine < 1, np.arcsin(np.minimum(sine, 1)), np.inf)
     centre = grid.shift + np.angle(-y[:, 2] * y[:, 3].conj())

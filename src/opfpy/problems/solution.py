@@ -78,8 +78,9 @@ class Solution:
         for sign, (limited, excess) in zip((-1, 1), group.excess, strict=False):
             value[limited] += sign * self.values[excess]
         if name.startswith("flow") and not program.is_dc:  # see Grid.limited
-            upper = program.grid.rating
-            value = np.where(value > 0, value + upper, np.sqrt(np.abs(upper * (upper + 2 * value))))
+            rating = program.grid.rating
+            value = np.where(value > 0, value + rating, np.sqrt(np.abs(rating * (rating + 2 * value))))
+            upper = rating + upper
         unit = np.multiply(group.unit, per_unit_size(name, program.net.base_mva))
         return Reading(
             *group.elements, value * unit, lower * unit, upper * unit, self.multipliers[unknowns] / unit

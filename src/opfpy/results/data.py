@@ -10,6 +10,7 @@ import numpy as np
 
 from opfpy.network import quantities
 from opfpy.network.model import Network
+from opfpy.network.names import named
 from opfpy.network.quantities import BASE, Limit, Reading
 from opfpy.network.table import Table
 from opfpy.results.prices import split_prices
@@ -155,12 +156,13 @@ class ResultData:
     @cached_property
     def binding(self) -> list[Limit]:
         """The limits that are reached and have a price, dearest first."""
-        return quantities.binding(self._readings, self.bus.id, self.network.base_mva)
+        return named(quantities.binding(self._readings, self.bus.id, self.network.base_mva), self.network)
 
     @cached_property
     def violations(self) -> list[Limit]:
         """The limits exceeded at this point, worst first. At an optimum these can only be soft ones."""
-        return quantities.violated(self._readings, self.bus.id, self.network.base_mva, self.tol)
+        found = quantities.violated(self._readings, self.bus.id, self.network.base_mva, self.tol)
+        return named(found, self.network)
 
     @property
     def constraints(self) -> Table:

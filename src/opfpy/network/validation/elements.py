@@ -7,7 +7,7 @@ from numbers import Real
 import numpy as np
 
 from opfpy.network.loads import ZIP_COLUMNS
-from opfpy.network.model import LAYOUTS, bus_rows
+from opfpy.network.model import LAYOUTS, RATING_SCALES, bus_rows
 from opfpy.network.table import Table, is_whole
 from opfpy.network.validation.report import BUS_COLUMNS, ISOLATED, Report
 
@@ -16,7 +16,7 @@ _INPUTS = {key: frozenset(layout.inputs) for key, layout in LAYOUTS.items()}
 _NOT_FLOAT = {"name", *(name for layout in LAYOUTS.values() for name in layout.integers)}
 _FLOATS = {key: {*layout.inputs, *layout.vectors} - _NOT_FLOAT for key, layout in LAYOUTS.items()}
 _FLOATS["bus"].update(ZIP_COLUMNS)
-_FLOATS["branch"].update(_END_SHUNTS)
+_FLOATS["branch"].update(_END_SHUNTS, RATING_SCALES)
 _FLOAT64 = np.dtype(np.float64)
 
 
@@ -129,6 +129,9 @@ def check_branches(report: Report) -> None:
     report.require("branch", ~(branch.tap < 0), "tap is {tap}, but must be positive, or 0 for a line")
     for name in ("rate_a", "rate_b", "rate_c"):
         report.require("branch", branch[name] >= 0, f"{name} is {{{name}}}, not a rating or 0 for no limit")
+    for name in (name for name in RATING_SCALES if name in branch):
+        is_usable = (branch[name] >= 1) & (branch[name] < np.inf)
+        report.require("branch", is_usable, f"{name} is {{{name}}}, not a finite number of 1 or more")
     report.ordered("branch", "angmin", "angmax")
 
 

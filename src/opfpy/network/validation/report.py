@@ -9,6 +9,7 @@ import numpy as np
 
 from opfpy.errors import CaseError
 from opfpy.network.model import LAYOUTS, Network, bus_rows
+from opfpy.network.names import own_name
 
 ISOLATED = 4  # the bus type
 BUS_COLUMNS = {"gen": ("bus",), "branch": ("from_bus", "to_bus"), "dcline": ("from_bus", "to_bus")}
@@ -101,7 +102,11 @@ class Report:
         if key == "bus":
             return f"bus {values['id']}"
         buses = " to ".join(values[name] for name in BUS_COLUMNS.get(key, ()))
-        return f"{key} row {row} (bus {buses})" if buses else f"{key} row {row}"
+        name = own_name(self.net, key, row) or f"{key} row {row}"
+        owner = key.removesuffix("cost")
+        if owner != key and (rows := len(getattr(self.net, owner, ()))):
+            name += f" (of {of})" if (of := own_name(self.net, owner, row % rows)) else ""
+        return f"{name} (bus {buses})" if buses else name
 
 
 def shown(number: float) -> str:

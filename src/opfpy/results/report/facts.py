@@ -141,12 +141,12 @@ def security_facts(result: ResultData) -> list[Fact]:
         ("islanding, not secured", security.islanding),
     ):
         if positions:
-            found.append((label, f"{len(positions):,} ({_some(security, positions)})"))
+            found.append((label, f"{len(positions):,} ({_some(security, positions, result.network)})"))
     return found
 
 
-def _some(security: Security, positions: list[int]) -> str:
-    named = [describe(security.contingencies[position]) for position in positions[:_NAMED]]
+def _some(security: Security, positions: list[int], net: Network) -> str:
+    named = [describe(security.contingencies[position], net) for position in positions[:_NAMED]]
     return ", ".join(named + ["..."] * (len(positions) > _NAMED))
 
 
@@ -188,5 +188,5 @@ def whereabouts(result: ResultData, limit: Limit) -> str:
         table = getattr(net, limit.element)
         notes.append(f"bus {table.from_bus[row]} to {table.to_bus[row]}")
     if limit.contingency is not None and result.security is not None:
-        notes.append(f"without {describe(result.security.contingencies[limit.contingency])}")
+        notes.append(f"without {describe(result.security.contingencies[limit.contingency], net)}")
     return ", ".join(filter(None, notes))

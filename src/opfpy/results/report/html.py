@@ -108,7 +108,7 @@ def _table(result: ResultData, limits: list[Limit], priced: bool) -> str:
     rows = []
     for limit in limits:
         kind = _KINDS.get(limit.quantity, "{}").format(limit.limit)
-        words = f"{limit.element} {limit.index}", facts.whereabouts(result, limit), kind
+        words = limit.name or f"{limit.element} {limit.index}", facts.whereabouts(result, limit), kind
         numbers = [facts.amount(value, limit.unit) for value in (limit.value, limit.bound)]
         rows.append(row("td", words, [*numbers, facts.price_or_excess(result, limit, priced)]))
     head = row("th", ("element", "where", "limit"), ("value", "bound", "price" if priced else "exceeded by"))

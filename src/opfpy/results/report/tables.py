@@ -37,7 +37,8 @@ def loading(result: ResultData) -> Floats:
     if "flow_from" in result._readings and "flow_to" in result._readings:
         start, end = result._readings["flow_from"], result._readings["flow_to"]
         base = start.contingency == BASE
-        flow[start.row[base]] = np.maximum(start.value, end.value)[base]
+        flow[start.row[base]] = np.maximum(start.value / start.upper, end.value / end.upper)[base]
+        flow[start.row[base]] *= rating[start.row[base]]
     return 100 * flow / np.where((net.branch.status != 0) & (rating < np.inf), rating, np.nan)
 
 

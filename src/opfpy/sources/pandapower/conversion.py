@@ -26,7 +26,7 @@ from opfpy.sources.pandapower.grid import (
     number_buses,
     turn_around,
 )
-from opfpy.sources.pandapower.private import GRID_OPTIONS, PowerFlowGrid, clear_results
+from opfpy.sources.pandapower.private import GRID_OPTIONS, PowerFlowGrid
 from opfpy.sources.pandapower.tables import completed, flags, listed
 from opfpy.sources.pandapower.unmodelled import unread
 
@@ -121,7 +121,7 @@ class Conversion:
         return {FLOW_LIMIT_FIELD: "I"} | {field: each for field, each in texts.items() if each}
 
     def positions(self, solved: Network, freed: Collection[str], whole: Collection[str]) -> dict[Any, float]:
-        """The net's cells, as (table, index, column), that give the solved values of the `freed` quantities."""
+        """The cells, as (table, index, column), that give the solved values of the `freed` quantities."""
         cells: dict[Any, float] = {}
         for control in self._controls:
             name, row = control.quantity, control.row
@@ -148,11 +148,10 @@ class Conversion:
         at = grid.row_of_bus[net.bus.index.to_numpy(np.int64)]
         prices = np.where(self._net.bus.in_service, [lam_p[at], lam_q[at]], np.nan)
         tables["bus"] = tables["bus"].assign(lam_p=prices[0], lam_q=prices[1])
-        clear_results(net)
         net.update({f"res_{kind}": table for kind, table in tables.items()})
         if len(net.dcline):
             self._links.write_results(net, solved.dcline)
-        net["res_cost"], net["OPF_converged"] = cost, True
+        net.update(res_cost=cost, OPF_converged=True, converged=False)
 
 
 def _require_slack(net: Any) -> None:

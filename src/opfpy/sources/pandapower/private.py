@@ -67,6 +67,7 @@ class PowerFlowGrid:
     """
 
     def __init__(self, net: Any, options: Mapping[str, Any], from_results: bool = False) -> None:
+        self._dcline = net.dcline
         self._net = net = _without_decisions(net)
         with guarded("convert the net"):
             from pandapower.auxiliary import _init_runopp_options
@@ -92,7 +93,7 @@ class PowerFlowGrid:
             self.xward_rows = self.row_of_bus[lookups["aux"].get("xward", [])]
 
     def results(self, vm: Floats, va: Floats, flows: Floats, powers: Mapping[str, Floats]) -> dict[str, Any]:
-        """The result tables. `flows` has pf, qf, pt and qt; `powers` has P and Q as each table counts them."""
+        """The result tables. `flows` has pf, qf, pt and qt; `powers` P and Q as each table counts them."""
         net = copy(self._net)
         with guarded("fill the result tables"):
             from pandapower.results import _extract_results, init_results
@@ -108,9 +109,11 @@ class PowerFlowGrid:
                 else:
                     rows = net._pd2ppc_lookups[kind][table.index[chosen]]
                     ppc["gen"][np.ix_(rows, LAYOUTS["gen"].positions("pg", "qg"))] = power[chosen]
+            net["dcline"] = self._dcline  # to get its table, which stays blank
             init_results(net, "pf")
+            net["dcline"] = self._net.dcline
             _extract_results(net, ppc)
-            return {kind: net[f"res_{kind}"] for kind in ELEMENTS if kind != "dcline"}
+            return {kind: net[f"res_{kind}"] for kind in ELEMENTS}
 
 
 def _without_decisions(net: Any) -> Any:

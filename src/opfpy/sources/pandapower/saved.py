@@ -41,7 +41,7 @@ def network_from_saved_net(path: str | os.PathLike[str]) -> Network:
 
 
 def _net(text: str) -> Any:
-    """Only tables and plain values are read. pandapower's `from_json` imports whatever modules a file names."""
+    """Only tables and plain values are read: `from_json` would import whatever modules a file names."""
     from opfpy.sources.pandapower.private import guarded
 
     try:

@@ -63,8 +63,10 @@ _NAMED = 5  # elements in one message
 def numbers(table: Any, column: str, default: float = np.nan) -> Floats:
     if column not in table:
         return np.full(len(table), default)
+    series = table[column]
     try:
-        values = table[column].to_numpy(float, na_value=np.nan)
+        is_plain = isinstance(series.dtype, np.dtype) and series.dtype != object  # and far quicker to read
+        values = series.values.astype(float) if is_plain else series.to_numpy(float, na_value=np.nan)
     except (TypeError, ValueError) as error:
         raise CaseError(f"the net's column {column} must hold numbers: {error}") from None
     return np.where(np.isnan(values), default, values)

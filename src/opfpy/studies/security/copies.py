@@ -127,7 +127,8 @@ class _Study:
         if not positions:
             return ""
         more = f" and {len(positions) - _NAMED} more" if len(positions) > _NAMED else ""
-        return f"; {text} {', '.join(describe(self.listed[k]) for k in sorted(positions)[:_NAMED])}{more}"
+        names = [describe(self.listed[k], self.net) for k in sorted(positions)[:_NAMED]]
+        return f"; {text} {', '.join(names)}{more}"
 
 
 def _irreplaceable(base: Result, options: ProblemOptions, listed: dict[int, Contingency]) -> list[int]:
