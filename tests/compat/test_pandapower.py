@@ -133,7 +133,7 @@ def test_starts(net, init):
 def test_failure_raises_its_exception_with_the_reason(net):
     nets.dcline(net)
     net.load.loc[1, "p_mw"] = 40
-    with pytest.raises(pp.OPFNotConverged, match="branch"):
+    with pytest.raises(pp.OPFNotConverged, match="line 0: "):
         runopp(net)
     assert not net.OPF_converged
     assert len(net.gen) == 1
