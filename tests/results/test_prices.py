@@ -1,7 +1,6 @@
-from pathlib import Path
-
 import numpy as np
 import pytest
+from support.promises import STORED
 
 import opfpy
 
@@ -62,7 +61,7 @@ def test_no_price_without_a_solution_or_out_of_service(result_of):
 
 
 def test_a_secure_price_counts_every_state():
-    net, step = opfpy.load(Path(__file__).with_name("version1_secure.json")), 0.01
+    net, step = opfpy.load(STORED / "two_buses_secure.json"), 0.01
     options = {"contingencies": [("branch", 0)], "tol": 1e-9}
     result = opfpy.solve(net, **options)
     assert result.security.states[0].bus.lam_p[1] > 10

@@ -1,6 +1,5 @@
 import json
 from dataclasses import fields, is_dataclass
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -53,17 +52,6 @@ def test_a_loaded_result_starts_a_solve_and_its_relaxed_network_solves(result_of
     start = opfpy.load_result(tmp_path / "optimal.mat")
     assert opfpy.solve("ieee118", start=start).objective == pytest.approx(97213.6, rel=1e-5)
     assert opfpy.solve(opfpy.load_result(tmp_path / "infeasible.mat").diagnosis.relaxed).success
-
-
-def test_files_of_version_1_still_open():
-    secure = opfpy.load_result(Path(__file__).with_name("version1_secure.json"))
-    assert secure.status == "optimal" and secure.iterations == len(secure.history) > 0
-    assert secure.security.contingencies == [(("branch", 0),)]
-    assert secure.security.states[0].branch.status.tolist() == [0, 1]
-    assert (secure.binding[0].limit, secure.binding[0].contingency) == ("rate_a", 0)
-    infeasible = opfpy.load_result(Path(__file__).with_name("version1_infeasible.json"))
-    assert infeasible.status == "infeasible" and infeasible.diagnosis.violations[0].limit == "pmax"
-    assert opfpy.solve(infeasible.diagnosis.relaxed).success
 
 
 def _drop_last_gen(case):

@@ -25,7 +25,9 @@ class Pattern(NamedTuple):
     column_start: Indices
     row: Indices  # of each entry below the diagonal, ascending in each column
     update_start: Indices
-    updates: Indices  # for each column, in pairs: an earlier entry in its row, and where that one's column ends
+    updates: (
+        Indices  # for each column, in pairs: an earlier entry in its row, and where that one's column ends
+    )
     branch_start: Indices
     branch_order: Indices  # the branches, grouped by their earlier end
     branch_entry: Indices  # of each branch
