@@ -77,11 +77,11 @@ def test_an_unknown_name_gets_advice(monkeypatch):
 
 
 def test_what_is_no_case_is_named(tmp_path):
-    (tmp_path / "grid.raw").write_text("0, 100")
+    (tmp_path / "grid.dgs").write_text("0, 100")
     for source, cause in [
         (tmp_path / "absent.m", "absent.m: no such file"),
         (tmp_path, "a folder"),
-        (tmp_path / "grid.raw", "must end in .m, .mat or .json"),
+        (tmp_path / "grid.dgs", "must end in .m, .mat or .json"),
         ("contab_ACTIVSg200", "returns chgtab, which is not a MATPOWER case"),
         (42, "cannot load an object of type int"),
         ({"bus": []}, "no baseMVA and no gen and no branch"),

@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from opfpy.errors import CaseError
-from opfpy.formats.cases import case_format
+from opfpy.formats.cases import PSSE_SUFFIXES, case_format
 from opfpy.formats.names import find_case
 from opfpy.results.result import Result
 
@@ -46,7 +46,9 @@ def check_outputs(args: argparse.Namespace) -> None:
                 raise CaseError(f"{path}: {flag} would overwrite {other}; choose another name")
     if args.output is not None:
         try:
-            case_format(args.output)
+            suffix = case_format(args.output)
+            if suffix in PSSE_SUFFIXES and case_format(find_case(args.case)) != suffix:
+                raise CaseError(f"only a case that is a {suffix} file can be saved as one")
         except CaseError as error:
             raise CaseError(f"{args.output}: {error}") from None
 

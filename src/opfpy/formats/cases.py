@@ -20,10 +20,11 @@ from opfpy.formats.origin import Origin
 from opfpy.formats.values import case_among, from_matlab, portable, to_matlab
 
 _CHANGE_COLUMNS = ("label", "probability", "table", "row", "column", "how", "value")
+PSSE_SUFFIXES = (".raw", ".rawx")  # their package is imported late, since most programs never need it
 
 
 def read_case(path: str | os.PathLike[str]) -> dict[str, Any]:
-    """The fields of a `.m`, `.mat` or `.json` file, gzipped or not. They are not checked to be a network."""
+    """The fields of a case file, gzipped or not. They are not checked to be a network."""
     return read_case_with_origin(path)[0]
 
 
@@ -31,22 +32,35 @@ def read_case_with_origin(path: str | os.PathLike[str]) -> tuple[dict[str, Any],
     """As `read_case`, and where in the file each field and row stands."""
     with _naming(path):
         suffix, origin = case_format(path), Origin(os.fspath(path))
+        if suffix in PSSE_SUFFIXES:
+            from opfpy.formats.psse import files as psse
+
+            return psse.read(read_bytes(path), origin.path, suffix)
         if suffix == ".mat":
             return from_matlab(case_among(matfile.read(read_bytes(path)))[1]), origin
         text = decode_text(read_bytes(path))
         return mfile.read(text, origin.path) if suffix == ".m" else (jsonfile.read(text), origin)
 
 
-def write_case(case: Mapping[str, Any], path: str | os.PathLike[str]) -> None:
-    """Write a case dict so that `read_case` gives it back. A failure leaves an existing file whole."""
+def write_case(case: Mapping[str, Any], path: str | os.PathLike[str], origin: Origin | None = None) -> None:
+    """Write a case dict so that `read_case` gives it back. A failure leaves an existing file whole.
+
+    A PSS/E file is the one of `origin`, with the case's solved fields written in.
+    """
+    from opfpy.formats.psse import files as psse
+
     with _naming(path):
-        suffix, fields = case_format(path), portable(case)
-        if suffix == ".mat":
-            data = matfile.write({"mpc": to_matlab(fields)})
+        suffix = case_format(path)
+        if suffix in PSSE_SUFFIXES:
+            data = psse.write(case, origin, suffix)
+        elif suffix == ".mat":
+            data = matfile.write({"mpc": to_matlab(portable(case))})
+        elif suffix == ".m":
+            data = mfile.write(portable(case), case_name(path)).encode()
         else:
-            data = (
-                mfile.write(fields, case_name(path)) if suffix == ".m" else jsonfile.write(fields)
-            ).encode()
+            data = jsonfile.write(portable(case)).encode()
+    if origin and origin.psse and suffix not in PSSE_SUFFIXES:
+        psse.warn_of_losses(case, suffix)
     write_atomic(path, zlib.compress(data, wbits=GZIP) if Path(path).suffix.lower() == ".gz" else data)
 
 
@@ -57,7 +71,7 @@ def read_change_table(source: str | os.PathLike[str]) -> np.ndarray:
     """
     path = find_case(source)
     with _naming(path):
-        if case_format(path) == ".json":
+        if case_format(path) not in (".m", ".mat"):
             raise CaseError("a change table must be a .m or .mat file")
         data = read_bytes(path)
         variables = (
@@ -75,8 +89,11 @@ def read_change_table(source: str | os.PathLike[str]) -> np.ndarray:
 
 def case_format(path: str | os.PathLike[str]) -> str:
     suffix = os.path.splitext(os.fspath(path).lower().removesuffix(".gz"))[1]
-    if suffix not in (".m", ".mat", ".json"):
-        raise CaseError("the name of a case file must end in .m, .mat or .json, which .gz may follow")
+    if suffix not in (".m", ".mat", ".json", *PSSE_SUFFIXES):
+        raise CaseError(
+            "the name of a case file must end in .m, .mat or .json, or in PSS/E's .raw or .rawx; .gz may "
+            "follow"
+        )
     return suffix
 
 

@@ -91,6 +91,20 @@ def decode_text(data: bytes) -> str:
     return text.lstrip("\ufeff").removesuffix("\x1a")  # a doubled mark, and DOS's end of file
 
 
+def exact_encoding(data: bytes) -> str:
+    """An encoding in which a text that `decode_text` takes comes back byte for byte, its mark included."""
+    for encoding in "utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be":
+        if data.startswith("\ufeff".encode(encoding)):
+            return encoding
+    if encoding_of_zeros := _unmarked_utf16(data):
+        return encoding_of_zeros
+    try:
+        data.decode()
+    except UnicodeDecodeError:
+        return "latin-1"
+    return "utf-8"
+
+
 def _unmarked_utf16(data: bytes) -> str | None:
     """Mostly ASCII text in UTF-16 has a zero in every other byte."""
     head = data[:4096]

@@ -30,7 +30,7 @@ _MATPOWER_OUTCOME = ("f", "success", "et")  # what Result.to_ppc adds to the net
 
 def save_result(result: ResultData, path: str | os.PathLike[str]) -> None:
     struct = {"version": _VERSION, "name": result.network.name} | _packed(result, ResultData)
-    write_case(result.to_ppc() | {RESULT_FIELD: struct}, path)
+    write_case(result.to_ppc() | {RESULT_FIELD: struct}, path, result.network.origin)
 
 
 def read_result(path: str | os.PathLike[str], kind: type[AnyResult]) -> AnyResult:

@@ -1,0 +1,1 @@
+"""PSS/E files: RAW and RAWX cases, and the cost, governor and contingency files that go with them."""

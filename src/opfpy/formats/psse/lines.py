@@ -1,0 +1,67 @@
+"""Lines and switching devices, and the ties of zero impedance among them."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from opfpy.formats.psse.buses import PV, SWING, Buses, Columns, text_column
+from opfpy.formats.psse.records import Records
+
+DEFAULT_THRESHOLD = 1e-4  # PSS/E's THRSHZ, in p.u.
+# A tie stays a branch, so that it keeps its flow, its rating and its outage. At this reactance its ends
+# agree to the five decimals of a file at 500 MVA, and rounding in its flow stays far below the solvers'
+# tolerances.
+TIE_REACTANCE = 1e-6
+RATINGS = {"rate_a": 1, "rate_b": 2, "rate_c": 3}
+
+
+def line_columns(records: Records, buses: Buses, threshold: float) -> Columns:
+    """A switching device is a line with only a reactance."""
+    r = records.numbers("R", 0.0)
+    x = records.numbers("X", DEFAULT_THRESHOLD if records.section == "switching device" else np.nan)
+    plain = {"b": "B", "g_from": "GI", "b_from": "BI", "g_to": "GJ", "b_to": "BJ"}
+    plain |= {column: f"RATE{k}" for column, k in RATINGS.items()}
+    return {
+        "from_bus": buses.id[buses.rows(records, "I")],
+        "to_bus": buses.id[buses.rows(records, "J")],
+        "r": r,
+        "x": np.where((r == 0) & (np.abs(x) <= threshold), TIE_REACTANCE, x),
+        "status": (records.codes("STAT", 1, range(3)) != 0).astype(float),  # 2 is a switch stuck closed
+        "circuit": text_column(records.ids("CKT")),
+        "name": text_column(records.texts("NAME")),
+    } | {column: records.numbers(name, 0.0) for column, name in plain.items()}
+
+
+def agree_across_ties(gen: Columns, lines: Columns, buses: Buses) -> None:
+    """Tied buses are one, so their generators get one set-point: the swing bus's, or else the first."""
+    tied = (lines["r"] == 0) & (lines["x"] == TIE_REACTANCE) & (lines["status"] != 0)
+    if not tied.any():
+        return
+    from scipy.sparse import coo_array
+    from scipy.sparse.csgraph import connected_components
+
+    ends = buses.find(lines["from_bus"][tied]), buses.find(lines["to_bus"][tied])
+    group = connected_components(coo_array((np.ones(tied.sum()), ends), shape=(len(buses),) * 2))[1]
+    at = buses.find(gen["bus"])
+    holding = np.flatnonzero((gen["status"] > 0) & np.isin(at, ends) & np.isin(buses.type[at], (PV, SWING)))
+    holding = holding[np.argsort(buses.type[at[holding]] != SWING, kind="stable")]
+    _, first, own = np.unique(group[at[holding]], return_index=True, return_inverse=True)
+    gen["vg"][holding] = gen["vg"][holding[first[own]]]
+
+
+def move_loops_to_buses(lines: Columns, bus: Columns, buses: Buses, base_mva: float) -> None:
+    """A line from a bus to itself carries nothing but its shunts."""
+    loops = (lines["from_bus"] == lines["to_bus"]) & (lines["status"] != 0)
+    at = buses.find(lines["from_bus"][loops])
+    bus["gs"] += base_mva * buses.total(at, (lines["g_from"] + lines["g_to"])[loops])
+    bus["bs"] += base_mva * buses.total(at, (lines["b"] + lines["b_from"] + lines["b_to"])[loops])
+    lines["status"][loops] = 0
+
+
+def line_notes(records: Records, buses: Buses) -> dict[str, np.ndarray]:
+    """What is approximated, with the numbers of the buses."""
+    at = buses.rows(records, "I")
+    loops = (at == buses.rows(records, "J")) & (records.integers("STAT", 1) != 0)
+    return {
+        "lines from a bus to itself are switched off, and their charging is in its shunt": buses.id[at[loops]]
+    }

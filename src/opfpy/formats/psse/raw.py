@@ -1,0 +1,262 @@
+"""Finds the records of a RAW file, and writes fields back into them."""
+
+from __future__ import annotations
+
+import re
+from collections import defaultdict
+from collections.abc import Iterable
+from itertools import pairwise
+
+import numpy as np
+
+from opfpy.errors import CaseError
+from opfpy.formats.psse import layout, text
+from opfpy.formats.psse.records import Contents, Edit, Records, from_lines
+
+_END = re.compile(r"""\s*(?:(['"]?)0\1|[Qq])(?![^\s,/])""")  # of a section, or with Q of the file
+_QUIT = re.compile(r"\s*[Qq](?![^\s,/])")
+_NO_DATA = re.compile(r"\s*(?:/|$)")
+_THIRD_FIELD = re.compile(r"\s*[^\s,]*+\s*+,?\s*+[^\s,]*+\s*+,?\s*+([^\s,/]*)")
+_KEYWORD = re.compile(r"\s*[A-Za-z]{2}")
+_VERSION_IN_COMMENT = re.compile(r"PSS\S{0,4}E\W{1,2}(\d\d)\b", re.IGNORECASE)
+_LINE_END = re.compile(r"(\r\r\n|\r\n|\r|\n)")
+_POINTS_A_LINE = 6  # of an impedance correction table, from version 34
+_VALUES_A_LINE = 10  # of a GNE device
+_UNREAD = ("multi-section line", "inter-area transfer", "owner")  # nothing in them bears on a solution
+_FIRST_FIELDS_ONLY = ("multi-terminal DC", "FACTS", "GNE", "induction machine", "substation")
+
+
+class _Scanner:
+    """Walks through the lines. Their numbers count from 1."""
+
+    def __init__(self, content: str) -> None:
+        self.lines = content.split("\n")
+        self._last = content.rstrip().count("\n") + 1
+        self._pending = [k for k in range(self._last, 0, -1) if not _is_header(self.lines[k - 1])]
+        self.section = "case"
+
+    def peek(self) -> str | None:
+        """The line that begins the next record."""
+        while self._pending:
+            line = self.lines[self._pending[-1] - 1]
+            if not _NO_DATA.match(line):
+                return line
+            self._pending.pop()
+        return None
+
+    def take(self) -> int:
+        if not self._pending:
+            raise CaseError(f"line {self._last}: the file is cut off in the {self.section} data")
+        return self._pending.pop()
+
+    def starts(self) -> Iterable[int]:
+        """The first line of each record up to the section's end, which is passed. A closing Q stays."""
+        while (line := self.peek()) is None or not _END.match(line):
+            yield self.take()
+        if not _QUIT.match(line):
+            self.take()
+
+    def fields(self, number: int) -> list[str]:
+        return text.split(self.lines[number - 1])
+
+    def records(self, names: list[list[str]], numbers: list[list[int]]) -> Records:
+        matrix = np.array(numbers, dtype=np.int64).reshape(len(numbers), len(names)).T
+        return from_lines(self.section, names, self.lines, matrix)
+
+    def counts(self, number: int, names: list[str], first: int) -> list[int]:
+        """The whole numbers that say how many lines follow, from position `first` on."""
+        given = dict(zip(names, self.fields(number)[first:], strict=False))
+        one = Records(self.section, 1, {name: [given[name]] for name in given}, {}, np.array([[number]]))
+        return [int(one.codes(name, 0, range(len(self.lines)))[0]) for name in names]
+
+
+def _is_header(line: str) -> bool:
+    return "@!" in line and line.lstrip().startswith("@!")
+
+
+def read(content: str) -> Contents:
+    scanner = _Scanner(content)
+    if scanner.peek() is None:
+        raise CaseError("the file is empty")
+    first = scanner.take()
+    case = scanner.records(layout.fields("case", layout.NEWEST), [[first]])
+    case.codes("IC", 0, range(2))
+    scanner.take(), scanner.take()  # the titles, whatever they look like
+    threshold = _system_wide_data(scanner)
+    stated = _version(case, scanner.lines[first - 1], scanner.peek() or "")
+    version = min(stated, layout.NEWEST)
+    found = {name: Records(name, 0, {}) for name in layout.SECTIONS} | {"case": case}
+    order, ends_after = layout.sections(version), ""
+    for previous, section in pairwise(["case", *order]):
+        scanner.section, line = section, scanner.peek()
+        if line is None and order.index(section) > order.index("transformer"):
+            ends_after = previous if order.index(section) <= order.index("switched shunt") else ""
+            break
+        if section == "switching device" and _lacks_switching_devices(scanner):
+            continue
+        names = layout.fields(
+            section, _shunt_version(line, version) if section == "switched shunt" else version
+        )
+        found[section] = _read_section(scanner, names, version)
+        if stated > layout.NEWEST:
+            _check_header(scanner.lines, found[section], names, stated)
+    if (line := scanner.peek()) is not None and stated > layout.NEWEST and not _END.match(line):
+        raise CaseError(
+            f"line {scanner.take()}: version {stated} has a section here that opfpy does not know"
+        )
+    return Contents(found, threshold, ends_after)
+
+
+def _version(case: Records, first_line: str, first_bus: str) -> int:
+    version = int(case.integers("REV", 0)[0])
+    if not version:  # versions 29 and 30 have no REV, and other programs leave it out
+        named = _VERSION_IN_COMMENT.search(first_line)
+        has_shunts = len(text.split(first_bus)) in (10, 11)
+        version = int(named[1]) if named else 30 if has_shunts else 33
+    if version < layout.OLDEST:
+        raise case.error(
+            "REV", 0, f"this is version {version}; opfpy reads versions {layout.OLDEST} to {layout.NEWEST}"
+        )
+    return version
+
+
+def _shunt_version(line: str | None, version: int) -> int:
+    """Versions 29 and 30 differ only in a switched shunt's RMPCT, and are not always told apart."""
+    if version <= 30 and line:
+        for position, entry in enumerate(text.split(line)[5:7]):
+            if entry.startswith(text.QUOTES):
+                return 29 + position
+    return version
+
+
+def _system_wide_data(scanner: _Scanner) -> float | None:
+    """Pass this section, which programs other than PSS/E may leave out. Returns its THRSHZ."""
+    threshold = None
+    while (line := scanner.peek()) and _KEYWORD.match(line):
+        number = scanner.take()
+        if given := re.search(r"THRSHZ\s*=\s*([^\s,/]*)", line, re.IGNORECASE):
+            setting = Records("system-wide", 1, {"THRSHZ": [given[1]]}, {}, np.array([[number]]))
+            threshold = float(setting.numbers("THRSHZ")[0])
+    if line and _END.match(line) and not _QUIT.match(line):
+        scanner.take()
+    return threshold
+
+
+def _lacks_switching_devices(scanner: _Scanner) -> bool:
+    """Whether the transformers follow the branches at once, as some programs write it."""
+    line = scanner.peek()
+    if line is None:
+        return False
+    if _END.match(line):
+        return "END OF TRANSFORMER" in line.upper()
+    third, fourth = [*text.split(line), "", "", ""][2:4]  # K and CKT, or CKT and X
+    return not third.startswith((*text.QUOTES, "@", "*")) and (len(fourth) <= 2 or fourth[0] in text.QUOTES)
+
+
+def _read_section(scanner: _Scanner, names: list[list[str]], version: int) -> Records:
+    section = scanner.section
+    if section == "impedance correction":
+        return _correction_points(scanner, version)
+    if section == "substation":
+        numbers = [[switch] for _ in scanner.starts() for switch in _substation_switches(scanner)]
+    elif section == "transformer":
+        numbers = [_transformer_lines(scanner, first) for first in scanner.starts()]
+    elif section in ("multi-terminal DC", "GNE"):
+        numbers = [_device_lines(scanner, first) for first in scanner.starts()]
+    elif len(names) == 1:
+        numbers = [[first] for first in scanner.starts()]
+    else:
+        numbers = [[first, *(scanner.take() for _ in names[1:])] for first in scanner.starts()]
+    if section == "transformer" and version == 34 and numbers:
+        # Some programs put NOD where version 35 has it; then VMI stands in the place of the whole NTP.
+        steps = scanner.fields(numbers[0][2])[names[2].index("NTP1") :]
+        names = layout.fields(section, 35) if steps and "." in steps[0] else names
+    if section in _UNREAD:
+        return Records(section, 0, {})
+    if section in _FIRST_FIELDS_ONLY:  # so that the other fields are not taken for damage
+        names = [[*line, *(f"#{k}" for k in range(len(line), 64))] for line in names]
+    return scanner.records(names, numbers)
+
+
+def _transformer_lines(scanner: _Scanner, first: int) -> list[int]:
+    third = _THIRD_FIELD.match(scanner.lines[first - 1])
+    has_three = bool(third and third[1].strip("+-0."))
+    return [first, scanner.take(), scanner.take(), scanner.take(), scanner.take() if has_three else 0]
+
+
+def _device_lines(scanner: _Scanner, first: int) -> list[int]:
+    """The lines that say whether it is in service. Those that the first one announces are passed."""
+    kept = [first]
+    if scanner.section == "GNE":
+        (terminals,) = scanner.counts(first, ["NTERM"], 2)
+        values = scanner.counts(first, ["NREAL", "NINTG", "NCHAR"], 3 + terminals)
+        kept.append(scanner.take())
+        more = sum(-(-count // _VALUES_A_LINE) for count in values)
+    else:
+        more = sum(scanner.counts(first, ["NCONV", "NDCBS", "NDCLN"], 1))
+    for _ in range(more):
+        scanner.take()
+    return kept
+
+
+def _substation_switches(scanner: _Scanner) -> list[int]:
+    _nodes, switches, _terminals = (list(scanner.starts()) for _ in range(3))
+    return switches
+
+
+def _correction_points(scanner: _Scanner, version: int) -> Records:
+    """From version 34 the factors are complex, and a table goes on until a point of zeros or a short line."""
+    size = 3 if version >= 34 else 2
+    points, numbers = [], []
+    for number in scanner.starts():
+        table, *values = scanner.fields(number)
+        while True:
+            values += [""] * (-len(values) % size)
+            found = [values[k : k + size] for k in range(0, len(values), size)]
+            used = [point for point in found if "".join(point[1:]).upper().strip("+-0.E")]
+            points += [(table, *point, "")[:4] for point in used]
+            numbers += [number] * len(used)
+            is_open = size == 3 and len(used) == len(found) >= _POINTS_A_LINE
+            if not is_open or len(text.split(scanner.peek() or "")) < size:
+                break
+            number = scanner.take()
+            values = scanner.fields(number)
+    (names,) = layout.fields(scanner.section, version)
+    columns = {name: [point[k] for point in points] for k, name in enumerate(names)}
+    return Records(scanner.section, len(points), columns, {}, np.array([numbers], dtype=np.int64))
+
+
+def _check_header(lines: list[str], records: Records, names: list[list[str]], version: int) -> None:
+    """A later version is read where the `@!` lines above a section begin with the fields of the newest known."""
+    if not len(records) or records.section == "substation":
+        return
+    first = top = int(records.first_lines[0]) - 1
+    while top and _is_header(lines[top - 1]):
+        top -= 1
+    headers = [re.sub(r"""[\s'"@!]""", "", line).upper() for line in lines[top:first]]
+    if records.section == "impedance correction":
+        names = [["I", "T1", "RE(F1)", "IM(F1)"]]
+    if records.section == "VSC DC":  # its converters share one header
+        names = [names[0], [name[:-1] for name in names[1]]]
+    for expected, header in zip(names, [*headers, *[""] * len(names)], strict=False):
+        rest = header.replace(",", "")  # PSS/E itself leaves a comma out
+        for name in expected:
+            if not rest.startswith(name):
+                found = f"has no {name} in its place" if header else "is missing"
+                raise CaseError(
+                    f"line {first + 1}: this is version {version}, which opfpy reads only where it is laid "
+                    f"out like version {layout.NEWEST}, but the @! header of the {records.section} data "
+                    f"{found}. Save the case as version {layout.NEWEST}."
+                )
+            rest = rest.removeprefix(name)
+
+
+def edited(content: str, edits: Iterable[Edit]) -> str:
+    """The text, which still has its own line ends, with these fields replaced."""
+    by_line: dict[int, dict[int, str]] = defaultdict(dict)
+    for records, name, row, value in edits:
+        by_line[records.line(name, row)][records.places[name][1]] = value
+    pieces = _LINE_END.split(content)
+    for number, values in by_line.items():
+        pieces[2 * (number - 1)] = text.with_fields(pieces[2 * (number - 1)], values)
+    return "".join(pieces)
