@@ -10,11 +10,13 @@ from typing import Any
 from opfpy.cli.options_file import read_options
 from opfpy.engine import COORDINATES, STARTS
 from opfpy.errors import CaseError
+from opfpy.network.model import Network
 from opfpy.problems.dc.refusals import MODELS
 from opfpy.problems.options import CONTROLS, IGNORABLE, OBJECTIVES, RATINGS, SOFT_FAMILIES
 from opfpy.results.result import load_result
 from opfpy.solvers.auto import METHODS
 from opfpy.solvers.settings import KERNELS, LINEAR_SOLVERS
+from opfpy.sources.loading import load
 
 
 class Flag:
@@ -161,7 +163,17 @@ def add_flags(parser: argparse.ArgumentParser, names: Collection[str] | None = N
 
 def add_case(parser: argparse.ArgumentParser) -> None:
     parser.usage = "%(prog)s CASE [options]"
-    parser.add_argument("case", metavar="CASE", help="a .m, .mat or .json file, or a name such as ieee118")
+    parser.add_argument(
+        "case", metavar="CASE", help="a .m, .mat, .json, .raw or .rawx file, or a name such as ieee118"
+    )
+    parser.add_argument(
+        "--costs", dest="cost_file", metavar="FILE", help="cost curves of a PSS/E case (.rop)"
+    )
+    parser.add_argument("--shares", metavar="FILE", help="its generators' shares of an imbalance (.inl)")
+
+
+def case_from(args: argparse.Namespace) -> Network:
+    return load(args.case, costs=args.cost_file, shares=args.shares)
 
 
 def add_q_limits(parser: argparse.ArgumentParser) -> None:

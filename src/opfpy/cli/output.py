@@ -39,6 +39,9 @@ def check_outputs(args: argparse.Namespace) -> None:
     taken = {os.path.realpath(find_case(args.case)): "the case"}
     if getattr(args, "options", None):
         taken[os.path.realpath(args.options)] = "the options"
+    for name, content in ("cost_file", "the costs"), ("shares", "the shares"):
+        if getattr(args, name, None):
+            taken[os.path.realpath(getattr(args, name))] = content
     for flag, path in ("-o", args.output), ("--report", args.report), ("--csv", args.csv):
         if path is not None:
             check_writable(path, folder=flag == "--csv")

@@ -23,4 +23,4 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     options = flags.options_from(args)
     output.check_outputs(args)
-    return output.deliver(power_flow(args.case, q_limits=args.q_limits, **options), args)
+    return output.deliver(power_flow(flags.case_from(args), q_limits=args.q_limits, **options), args)

@@ -15,7 +15,6 @@ from opfpy.powerflow.outages import ScreenedOutage
 from opfpy.powerflow.screening import screen
 from opfpy.results.report.record import limit_records
 from opfpy.results.result import load_result
-from opfpy.sources.loading import load
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -37,7 +36,7 @@ def run(args: argparse.Namespace) -> int:
     options = flags.options_from(args)
     options["rating"] = options.pop("contingency_rating", "A")
     path = find_case(args.case)
-    source = load_result(path) if RESULT_FIELD in read_case(path) else load(args.case)
+    source = load_result(path) if RESULT_FIELD in read_case(path) else flags.case_from(args)
     progress = ProgressBar("outages") if args.verbose else None
     outcomes = screen(source, q_limits=args.q_limits, progress=progress, **options)
     intact = power_flow(source, q_limits=args.q_limits, ignore=options.get("ignore", ()))

@@ -22,7 +22,7 @@ def run(args: argparse.Namespace) -> int:
     options = flags.options_from(args)
     options["verbose"] = args.verbose and options.get("verbose", True)
     output.check_outputs(args)
-    return output.deliver(solve(args.case, **options), args, solver=_solver(options))
+    return output.deliver(solve(flags.case_from(args), **options), args, solver=_solver(options))
 
 
 def _solver(options: dict[str, Any]) -> str:

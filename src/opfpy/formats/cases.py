@@ -30,7 +30,7 @@ def read_case(path: str | os.PathLike[str]) -> dict[str, Any]:
 
 def read_case_with_origin(path: str | os.PathLike[str]) -> tuple[dict[str, Any], Origin]:
     """As `read_case`, and where in the file each field and row stands."""
-    with _naming(path):
+    with naming(path):
         suffix, origin = case_format(path), Origin(os.fspath(path))
         if suffix in PSSE_SUFFIXES:
             from opfpy.formats.psse import files as psse
@@ -49,7 +49,7 @@ def write_case(case: Mapping[str, Any], path: str | os.PathLike[str], origin: Or
     """
     from opfpy.formats.psse import files as psse
 
-    with _naming(path):
+    with naming(path):
         suffix = case_format(path)
         if suffix in PSSE_SUFFIXES:
             data = psse.write(case, origin, suffix)
@@ -70,7 +70,7 @@ def read_change_table(source: str | os.PathLike[str]) -> np.ndarray:
     The columns are label, probability, table, row (counted from 1), column, how and value.
     """
     path = find_case(source)
-    with _naming(path):
+    with naming(path):
         if case_format(path) not in (".m", ".mat"):
             raise CaseError("a change table must be a .m or .mat file")
         data = read_bytes(path)
@@ -98,7 +98,7 @@ def case_format(path: str | os.PathLike[str]) -> str:
 
 
 @contextmanager
-def _naming(path: str | os.PathLike[str]) -> Iterator[None]:
+def naming(path: str | os.PathLike[str]) -> Iterator[None]:
     """Put the file's name before any `CaseError`."""
     try:
         yield

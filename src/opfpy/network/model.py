@@ -145,8 +145,12 @@ class Network:
         return case | {name: deepcopy(value) for name, value in self.extra.items() if name not in case}
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write a `.m`, `.mat` or `.json` file, gzipped if `.gz` follows. A failure keeps the old file."""
-        write_case(self.to_ppc(), path)
+        """Write a `.m`, `.mat` or `.json` file, gzipped if `.gz` follows. A failure keeps the old file.
+
+        A network from a PSS/E `.raw` or `.rawx` file can also be saved as that file, with its state written
+        in.
+        """
+        write_case(self.to_ppc(), path, self.origin)
 
     def __repr__(self) -> str:
         counts = f"{len(self.bus)} buses, {len(self.gen)} generators, {len(self.branch)} branches"

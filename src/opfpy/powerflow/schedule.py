@@ -132,7 +132,16 @@ def make_schedule(net: Network, topology: Topology, all_regulate: bool = False) 
     held[topology.gen_bus, 1] = ((kind == PV) | (kind == REFERENCE) | held[:, 0] | all_regulate)[
         topology.gen_bus
     ]
-    held[bus[len(gens) :], 1] = True
+    # A DC terminal holds its voltage, unless it is a converter that cannot.
+    holds = np.concatenate(
+        [held[topology.gen_bus, 1]]
+        + [dcline[name][links] != 0 if name in dcline else links >= 0 for name in ("holds_vf", "holds_vt")]
+    )
+    held[bus[holds], 1] = True
+    if not holds[len(gens) :].all():
+        of_bus = np.zeros(len(rows))
+        of_bus[bus[holds]] = setpoint[holds]
+        setpoint = np.where(of_bus[bus] > 0, of_bus[bus], setpoint)
     schedule = Schedule(
         bus=bus,
         gens=len(gens),

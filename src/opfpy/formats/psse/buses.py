@@ -14,7 +14,8 @@ Columns = dict[str, np.ndarray]
 # A bus column, the field of a load that adds to it, and its sign: YQ is a susceptance, positive if
 # capacitive.
 LOAD_FIELDS = (
-    ("pd", "PL", 1), ("qd", "QL", 1), ("pd_i", "IP", 1), ("qd_i", "IQ", 1), ("pd_z", "YP", 1), ("qd_z", "YQ", -1),
+    ("pd", "PL", 1), ("qd", "QL", 1), ("pd_i", "IP", 1), ("qd_i", "IQ", 1),
+    ("pd_z", "YP", 1), ("qd_z", "YQ", -1),
 )  # fmt: skip
 
 

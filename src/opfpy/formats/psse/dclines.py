@@ -1,4 +1,4 @@
-"""Two-terminal and VSC DC lines, each at its scheduled flow. Voltages are in kV, currents in kA, powers in MW."""
+"""Two-terminal and VSC DC lines, each at its scheduled flow. All is in kV, kA and MW."""
 
 from __future__ import annotations
 
@@ -40,6 +40,7 @@ def _columns(records: Records, buses: Buses, on: np.ndarray, sending: _End, rece
         "pt": -receiving.p,
         "loss0": sending.p + receiving.p,
         "name": text_column(records.texts("NAME")),
+        "element": text_column([f"DC line {name}".strip() for name in records.texts("NAME")]),
     }  # fmt: skip
     for side, end in ("f", sending), ("t", receiving):
         columns |= {f"q{side}": end.q, f"qmin{side}": end.qmin, f"qmax{side}": end.qmax, f"v{side}": end.vm}
@@ -71,7 +72,7 @@ def two_terminal_columns(records: Records, buses: Buses) -> Columns:
 
 
 def _bridge(records: Records, buses: Buses, end: str, voltage: np.ndarray, current: np.ndarray) -> _End:
-    """The reactive power is that at the stored AC voltage, with the tap moved if the angle would leave its range."""
+    """At the stored AC voltage, with the tap moved if the firing angle would leave its range."""
     row, sign = buses.rows(records, f"IP{end}"), 1 if end == "R" else -1
 
     def field(name: str, default: float) -> np.ndarray:
@@ -179,8 +180,8 @@ def dcline_notes(two_terminal: Records, vsc: Records, buses: Buses) -> dict[str,
     return {
         "the converters of two-terminal DC lines draw the reactive power of the stored voltage at any voltage":
             buses.id[buses.rows(two_terminal, "IPR")[running]],
-        "remote voltage control: in a power flow these VSC converters hold the stored voltage of their own bus":
+        "remote voltage control: in a power flow VSC converters hold the stored voltage of their own bus":
             buses.id[own[holds & _is_switched_on(vsc) & (vsc_regulated_rows(vsc, buses) != own)]],
-        "VSC DC lines are left out whose settings do not give one DC voltage and one power that it can carry":
+        "VSC DC lines are left out that do not set one DC voltage, and one power that they can carry":
             buses.id[own[0, _is_switched_on(vsc) & np.isnan(_vsc_powers(vsc)).any(axis=0)]],
     }  # fmt: skip

@@ -24,7 +24,7 @@ def generator_columns(records: Records, buses: Buses, base_mva: float) -> Column
     pg, qg = records.numbers("PG", 0.0), records.numbers("QG", 0.0)
     qmin, qmax = _reactive_limits(records, pg)
     pmax, pmin = records.numbers("PT", _NO_LIMIT), records.numbers("PB", -_NO_LIMIT)
-    swapped = _has_swapped_limits(records)
+    units, swapped = records.ids("ID"), _has_swapped_limits(records)
     return {
         "bus": buses.id[at],
         "pg": pg,
@@ -36,7 +36,10 @@ def generator_columns(records: Records, buses: Buses, base_mva: float) -> Column
         "status": on.astype(float),
         "pmax": np.where(swapped, pmin, pmax),
         "pmin": np.where(swapped, pmax, pmin),
-        "unit": text_column(records.ids("ID")),
+        "unit": text_column(units),
+        "element": text_column(
+            [f"unit {unit} at bus {bus}" for unit, bus in zip(units, buses.id[at].tolist(), strict=True)]
+        ),
     }
 
 
@@ -59,6 +62,7 @@ def infeed_columns(records: Records, buses: Buses, base_mva: float) -> Columns:
     rows = _bare_swing_buses(records, buses)
     ones = np.ones(len(rows))
     columns = {"bus": buses.id[rows], "vg": buses.vm[rows], "mbase": base_mva * ones, "status": ones}
+    columns["element"] = text_column([f"the infeed at swing bus {bus}" for bus in buses.id[rows]])
     limit = ones * (0.0 if records.is_on("STAT").any() else _NO_LIMIT)
     return columns | {"pmax": limit, "qmax": limit, "pmin": -limit, "qmin": -limit}
 

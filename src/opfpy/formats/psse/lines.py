@@ -21,13 +21,17 @@ def line_columns(records: Records, buses: Buses, threshold: float) -> Columns:
     x = records.numbers("X", DEFAULT_THRESHOLD if records.section == "switching device" else np.nan)
     plain = {"b": "B", "g_from": "GI", "b_from": "BI", "g_to": "GJ", "b_to": "BJ"}
     plain |= {column: f"RATE{k}" for column, k in RATINGS.items()}
+    first, second = (buses.id[buses.rows(records, name)] for name in "IJ")
+    circuits, kind = records.ids("CKT"), "line" if records.section == "branch" else "switch"
+    ends = zip(first.tolist(), second.tolist(), circuits, strict=True)
     return {
-        "from_bus": buses.id[buses.rows(records, "I")],
-        "to_bus": buses.id[buses.rows(records, "J")],
+        "from_bus": first,
+        "to_bus": second,
+        "element": text_column([f"{kind} {i}-{j} circuit {circuit}" for i, j, circuit in ends]),
         "r": r,
         "x": np.where((r == 0) & (np.abs(x) <= threshold), TIE_REACTANCE, x),
         "status": (records.codes("STAT", 1, range(3)) != 0).astype(float),  # 2 is a switch stuck closed
-        "circuit": text_column(records.ids("CKT")),
+        "circuit": text_column(circuits),
         "name": text_column(records.texts("NAME")),
     } | {column: records.numbers(name, 0.0) for column, name in plain.items()}
 

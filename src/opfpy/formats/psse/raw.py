@@ -227,7 +227,7 @@ def _correction_points(scanner: _Scanner, version: int) -> Records:
 
 
 def _check_header(lines: list[str], records: Records, names: list[list[str]], version: int) -> None:
-    """A later version is read where the `@!` lines above a section begin with the fields of the newest known."""
+    """A later version is read if the `@!` lines above each section begin with the fields that we know."""
     if not len(records) or records.section == "substation":
         return
     first = top = int(records.first_lines[0]) - 1

@@ -51,10 +51,7 @@ class Records:
 
     def numbers(self, name: str, default: ArrayLike = math.nan) -> np.ndarray:
         """A field must be given where its default is NaN."""
-        if name not in self.columns:
-            values = np.full(self.count, math.nan)
-        else:
-            values = self._parsed(name)
+        values = self._parsed(name) if name in self.columns else np.full(self.count, math.nan)
         values = np.where(np.isnan(values), default, values)
         self.require(name, ~np.isnan(values), "it is missing, and has no default")
         return values
@@ -112,7 +109,7 @@ def _unusual_number(entry: str) -> float:
 
 
 def from_lines(section: str, names: list[list[str]], lines: list[str], numbers: np.ndarray) -> Records:
-    """`numbers` says which of the file's `lines` each record has, counting from 1; 0 for one that it lacks."""
+    """`numbers` says which of the file's `lines` each record has, from 1; 0 for one that it lacks."""
     columns: dict[str, Sequence[str]] = {}
     places = {name: (part, k) for part, line in enumerate(names) for k, name in enumerate(line)}
     for part_names, part_numbers in zip(names, numbers.tolist(), strict=True):
@@ -133,7 +130,7 @@ def from_lines(section: str, names: list[list[str]], lines: list[str], numbers: 
 def _check_lengths(
     section: str, names: list[str], rows: list[str], commas: list[int], numbers: list[int]
 ) -> None:
-    """Some programs add fields to every record. A few that are too long are damaged, as by a decimal comma."""
+    """Some programs add fields to every record. If only a few are too long, those are damaged."""
     if max(commas) < len(names):
         return
     lengths = [row.rstrip(",").count(",") + 1 for row in rows]

@@ -1,4 +1,4 @@
-"""The fields of PSS/E's text: commas or blanks part them, quotes protect them, and a slash begins a comment."""
+"""PSS/E's fields: commas or blanks part them, quotes protect them, and a slash begins a comment."""
 
 from __future__ import annotations
 

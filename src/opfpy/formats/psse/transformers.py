@@ -1,4 +1,4 @@
-"""Transformers as branches: one for two windings, and for three windings one from each bus to a new star bus."""
+"""Transformers as branches: one for two windings; for three, one from each bus to a new star bus."""
 
 from __future__ import annotations
 
@@ -9,6 +9,7 @@ from opfpy.formats.psse.lines import RATINGS, TIE_REACTANCE
 from opfpy.formats.psse.records import Records
 
 _WINDINGS = (1, 2, 3)
+_WINDING_NAMES = np.array([[f", winding {w}"] for w in _WINDINGS], dtype=object)
 _PAIRS = ("1-2", "2-3", "3-1")
 _OUT_ALONE = np.array([[4], [2], [3]])  # the STAT that takes just this winding out
 _RATIO_CONTROLS, _ANGLE_CONTROLS = (1, 2), (3, 5)  # COD; a negative one is switched off
@@ -67,22 +68,22 @@ class Transformers:
         status = self.records.codes("STAT", 1, range(5))
         return np.where(self.has_three, (status != 0) & (status != _OUT_ALONE), status == 1)
 
+    def _names(self) -> np.ndarray:
+        numbers = np.where(self.at >= 0, self.buses.id[self.at], 0).T.tolist()
+        ends = [f"{i}-{j}-{k}" if k else f"{i}-{j}" for i, j, k in numbers]
+        named = zip(ends, self.records.ids("CKT"), strict=True)
+        return text_column([f"transformer {buses} circuit {circuit}" for buses, circuit in named])
+
     def star_columns(self, bus: Columns) -> Columns:
         three, first = self.has_three, self.at[0, self.has_three]
         lower, upper = np.outer(_STAR_LIMITS, np.ones(len(first)))
-        names = zip(
-            self.records.texts("NAME"), self.records.ids("CKT"), self.buses.id[self.at].T, strict=True
-        )
-        names_of_three = (entry for entry, has_three in zip(names, three, strict=True) if has_three)
         return {
             "id": self.star[three],
             "type": np.where(self.in_service().any(axis=0), PQ, ISOLATED)[three],
             "vm": self.records.numbers("VMSTAR", 1.0)[three],
             "va": self.records.numbers("ANSTAR", 0.0)[three],
             "vmin": lower, "vmax": upper, "vmin_emergency": lower, "vmax_emergency": upper,
-            "name": text_column(
-                [f"star of {name or f'{i}-{j}-{k} {circuit}'}" for name, circuit, (i, j, k) in names_of_three]
-            ),
+            "name": "star of " + self._names()[three],
         } | {name: bus[name][first] for name in ("area", "zone", "base_kv")}  # fmt: skip
 
     def branch_columns(self, tables: Records, base_mva: float) -> Columns:
@@ -103,6 +104,7 @@ class Transformers:
             "circuit": text_column(records.ids("CKT"))[self.record],
             "name": text_column(records.texts("NAME"))[self.record],
             "star": pick(self.star),
+            "element": self._names()[self.record] + pick(np.where(self.has_three, _WINDING_NAMES, "")),
         }
         columns |= {column: pick(self._each(f"RATE{{}}-{k}", 0.0)) for column, k in RATINGS.items()}
         return columns | self._ranges()
