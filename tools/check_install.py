@@ -5,9 +5,12 @@ Usage: check_install.py bundled|system|none
 
 import json
 import math
+import platform
 import re
+import shutil
 import subprocess
 import sys
+import sysconfig
 from importlib.metadata import distribution
 from pathlib import Path
 
@@ -19,19 +22,26 @@ OPTIMUM = 97213.6  # of ieee118, $/h
 
 def check_files(suitesparse: str) -> None:
     package = distribution("opfpy")
+    origin = json.loads(package.read_text("direct_url.json") or "{}")
+    if origin.get("dir_info", {}).get("editable"):
+        assert Path(opfpy.__file__).samefile(Path(__file__).parents[1] / "src/opfpy/__init__.py")
+        return
     assert Path(opfpy.__file__).samefile(package.locate_file("opfpy/__init__.py")), opfpy.__file__
-    shipped = {str(file) for file in package.files if file.hash}  # the installer's own .pyc have no hash
+    shipped = {file.as_posix() for file in package.files if file.hash}  # the installer's .pyc have no hash
     assert {"opfpy/py.typed", "opfcore/py.typed", "opfpy/data/ieee118.m", "opfpy/data/README.md"} <= shipped
-    assert not (
-        strays := [name for name in shipped if name.endswith((".pyc", ".pyx", ".pxi", ".c", ".h"))]
-    ), strays
-    stubs = {name.removesuffix(".pyi") for name in shipped if name.endswith(".pyi")}
-    kernels = sorted(name.partition(".")[0] for name in shipped if re.fullmatch(r"opfcore/.*\.so", name))
-    assert kernels == sorted(stubs - ({"opfcore/linear/suitesparse"} if suitesparse == "none" else set())), (
-        kernels
-    )
+    strays = [name for name in shipped if name.endswith((".pyc", ".pyx", ".pxi", ".pxd", ".c", ".h"))]
+    assert not strays, strays
+    expected = {name.removesuffix(".pyi") for name in shipped if name.endswith(".pyi")}
+    if suitesparse == "none":
+        expected.remove("opfcore/linear/suitesparse")
+    if platform.machine().lower() not in ("x86_64", "amd64"):
+        expected = {name for name in expected if not name.endswith("_avx2")}
+    kernels = {name.partition(".")[0] for name in shipped if re.fullmatch(r"opfcore/.*\.(so|pyd)", name)}
+    assert kernels == expected, kernels ^ expected
     if suitesparse == "bundled":
-        licences = " ".join(file.read_text() for file in package.files if file.parent.name == "SuiteSparse")
+        licences = " ".join(
+            file.read_text("utf-8") for file in package.files if file.parent.name == "SuiteSparse"
+        )
         assert "GNU LESSER GENERAL PUBLIC LICENSE" in licences.upper()
         assert "Redistribution and use in source and binary forms" in licences
 
@@ -47,8 +57,9 @@ def check_loaded_libraries(suitesparse: str) -> None:
 
 
 def check_solves(suitesparse: str) -> None:
+    program = shutil.which("opfpy", path=sysconfig.get_path("scripts"))
     for solver in "block", "ldl":
-        command = [Path(sys.executable).with_name("opfpy"), "solve", "ieee118", "--json", "--linear-solver"]
+        command = [program, "solve", "ieee118", "--json", "--linear-solver"]
         done = subprocess.run([*command, solver], capture_output=True, text=True)
         if (solver, suitesparse) == ("ldl", "none"):
             assert done.returncode == 2 and "libsuitesparse-dev" in done.stderr + done.stdout, done.stderr

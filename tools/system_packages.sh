@@ -1,6 +1,25 @@
 #!/bin/sh
 # Installs those of the build's system packages that are missing. Takes the Python to build for.
+# With --install, it takes the names of other Debian packages instead.
 set -eu
+
+install() {
+    echo "Installing $*"
+    if [ "$(id -u)" = 0 ]; then sudo=; else sudo=sudo; fi
+    $sudo apt-get update -qq || true
+    $sudo env DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends "$@"
+}
+
+if [ "${1:-}" = --install ]; then
+    shift
+    if ! command -v apt-get >/dev/null; then
+        echo "This needs, by Debian's names: $*" >&2
+    elif ! dpkg --status "$@" >/dev/null 2>&1; then
+        install "$@"
+    fi
+    exit
+fi
+
 python=${1:-python3}
 
 compiles() { echo "$1" | ${CC:-cc} -E - >/dev/null 2>&1; }
@@ -21,11 +40,7 @@ find_needed
 wanted=$needed
 has_suitesparse || wanted="$wanted libsuitesparse-dev"
 if [ -n "$wanted" ] && command -v apt-get >/dev/null; then
-    echo "Installing$wanted"
-    if [ "$(id -u)" = 0 ]; then sudo=; else sudo=sudo; fi
-    # What is still missing after a failure is reported below.
-    $sudo apt-get update -qq || true
-    $sudo env DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends $wanted || true
+    install $wanted || true  # what is still missing is reported below
     find_needed
 fi
 
