@@ -33,6 +33,15 @@ mpc.bus_name = {'Nord'; 'Süd'; 'it''s; 100% east'};
 """
 
 
+def pytest_collection_modifyitems(items):
+    lines = Path(__file__).with_name("slow.txt").read_text("utf-8").splitlines()
+    slow = {line for line in lines if not line.startswith("#")}
+    for item in items:
+        function = item.nodeid.removeprefix("tests/").partition("[")[0]
+        if function in slow or function.partition("::")[0] in slow:
+            item.add_marker(pytest.mark.slow)
+
+
 @pytest.fixture(scope="session")
 def small_case():
     return SMALL_CASE
