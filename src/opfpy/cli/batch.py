@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import glob
 from collections import Counter
 from contextlib import ExitStack, closing
 from typing import Any
@@ -75,10 +76,17 @@ def _sources(args: argparse.Namespace) -> tuple[Any, ...]:
                 raise CaseError(f"{case} is not a case; give load profiles as --profiles {case}")
         if args.decimal is not None:
             raise CaseError("--decimal has no meaning here: it needs --profiles")
-        return tuple(args.cases)
+        return tuple(case for word in args.cases for case in _expanded(word))
     if len(args.cases) > 1:
         raise CaseError(f"--profiles goes with one case, not {len(args.cases)}")
     return tuple(read_profiles(args.cases[0], args.profiles, decimal=args.decimal))
+
+
+def _expanded(word: str) -> list[str]:
+    """Windows' shells leave `*.m` for the program to expand."""
+    if "*" not in word and "?" not in word:
+        return [word]
+    return sorted(glob.glob(word.replace("[", "[[]"))) or [word]
 
 
 def _connect(address: str) -> Any:
