@@ -28,6 +28,7 @@ def read(tmp_path, content, **options):
         PLAIN.removeprefix("name"),
     ],
 )
+@pytest.mark.filterwarnings("ignore:.*Windows-1252")
 def test_forms_that_spreadsheets_save(tmp_path, content):
     night, south = map(opfpy.load, read(tmp_path, content))
     base = opfpy.load("ieee14").bus
@@ -41,6 +42,33 @@ def test_forms_that_spreadsheets_save(tmp_path, content):
 @pytest.mark.parametrize("text", ["scale\n0,9\n1,05\n", "scale\n0.9\n1.05\n"])
 def test_one_column(tmp_path, text):
     assert [scenario.scale for scenario in read(tmp_path, text)] == [0.9, 1.05]
+
+
+@pytest.mark.parametrize(
+    ("text", "name"),
+    [
+        ("snapshot,scale\n2024-01-01 00:00,0.7", "2024-01-01 00:00"),
+        ("Time (h),Load scale [p.u.]\n5,0.7\n\n\n", "5"),
+        ("Zeitpunkt;scale\nMo 08:00;0,7", "Mo 08:00"),
+        ("name,scale (%)\na,70", "a"),
+        ("name,scale_pct\ntotal eclipse,70%", "total eclipse"),
+    ],
+)
+def test_other_titles(tmp_path, text, name):
+    (scenario,) = read(tmp_path, text)
+    assert (scenario.name, scenario.scale) == (name, 0.7)
+
+
+def test_a_last_row_of_sums_by_another_name_gets_a_warning(tmp_path):
+    with pytest.warns(UserWarning, match="line 4, is the sum of the others"):
+        assert len(read(tmp_path, PLAIN + "Yhteensä,1.8,1310.75,3\n")) == 3
+
+
+def test_the_encoding_can_be_stated(tmp_path):
+    content = "name,scale\nночь,0.7\n".encode("cp1251")
+    with pytest.warns(UserWarning, match="state the encoding"):
+        read(tmp_path, content)
+    assert read(tmp_path, content, encoding="cp1251")[0].name == "ночь"
 
 
 def test_an_ambiguous_mark_can_be_stated(tmp_path):
@@ -69,6 +97,15 @@ def test_an_ambiguous_mark_can_be_stated(tmp_path):
         (PLAIN.replace("0.8", "-1"), "line 2: scale must be at least 0"),
         (GERMAN.replace("60,5", "60.5"), "'60.5' is not a number with the decimal mark ','"),
         (PLAIN + "Total,1.8,1310.75,3\n", "line 4: 'Total' looks like a row of sums"),
+        (PLAIN + "Grand Total,1,2,3\nlate,1,2,3\n", "line 4: 'Grand Total' looks like a row of sums"),
+        (PLAIN + "Jan total,1.8,1310.75,3\nlate,1,2,3\n", "line 4: 'Jan total' looks like"),
+        (PLAIN + ",1.8,1310.75,3\n", "line 4: '' looks like a row of sums"),
+        ("name,pd_3\nTotal,3\na,1\nb,2\n", "line 2: 'Total' looks like"),
+        (PLAIN.replace("60.5", "80%"), "line 2, column pd_3: '80%' is a percentage"),
+        (GERMAN.replace("-2", "2,5 %"), "column qd_14: '2,5 %' is a percentage"),
+        ("pd_2\n10\n\n30\n", "line 3 is empty"),
+        ("pd_2\n\n20\n30\n", "line 2 is empty"),
+        ("pd_2;pd_3\n1;2\n;\n3;4\n", "line 3 is empty"),
         (PLAIN[:-3], "line 3 has 3 cells"),
     ],
 )

@@ -118,7 +118,8 @@ def test_version_1_results_move_to_their_version_2_columns(small):
         assert converted["gen"][0, 10:].tolist() == [0] * 11 + [1, 2, 3, 4]
         assert converted["branch"][0, 11:].tolist() == [-360, 360, 5, 6, 7, 8]
     with pytest.raises(CaseError, match="is this version 2"):
-        opfpy.load(small.to_ppc() | {"version": "1"})
+        opfpy.load(small.to_ppc() | {"version": "1", "gen": case["gen"]})
+    assert_same(opfpy.load(small.to_ppc() | {"version": "1"}).to_ppc(), small.to_ppc())
 
 
 def test_extra_matrix_columns_are_kept_and_not_interpreted(small):

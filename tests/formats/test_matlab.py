@@ -10,8 +10,8 @@ from opfpy.formats.matpower.matlab.constants import INDEX_FUNCTIONS
 from opfpy.formats.matpower.matlab.interpreter import run
 
 M = "m = [1 2 3; 4 5 6]; "
-# Each answer was checked with GNU Octave.
 PROGRAMS = [
+    # These answers were checked with GNU Octave.
     ("x = [1 -2]", [[1, -2]]),
     ("x = [1 - 2]", [[-1]]),
     ("x = [1-2, 3 +4 + 5]", [[-1, 3, 9]]),
@@ -44,6 +44,30 @@ PROGRAMS = [
     ("x = 1; if [], x = 2; end\nif [1 0]\n x = 3;\nend", [[1]]),
     ("define_constants; c = idx_dcline; x = [PD ANGMIN MU_PMAX c.LOSS1]", [[3, 12, 22, 17]]),
     ("[~, b, ...\n c] = idx_bus; x = [b c]", [[2, 3]]),
+    # These were worked out from MATLAB's rules.
+    ("x = 0; for k = 1:4, if k == 2, continue; elseif k == 4, break; end; x = 10 * x + k; end", [[13]]),
+    ("x = []; for (c = [1 2; 3 4]) for k = 1:0, x = 9; end, x = [x; c']; end", [[1, 3], [2, 4]]),
+    ("for k = 1:2, a = [1 1]; a(k) = 5; x(k, :) = a; end", [[5, 1], [1, 5]]),
+    ("x = 1; while x < 50, x = 3 * x; end", [[81]]),
+    ("for k = 1:3, x = k; if k == 2, return; end, end, x = 9;", [[2]]),
+    ("x = [repmat([1 2], 2, 2), repmat(7, [2 1]), repmat(8, 2)]", [[1, 2, 1, 2, 7, 8, 8]] * 2),
+    (
+        M + "x = [reshape(m, [], 2); sum(m, 2)'; max(m, [], 2)'; mean(m')]",
+        [[1, 5], [4, 3], [2, 6], [6, 15], [3, 6], [2, 5]],
+    ),
+    ("[a, b] = ismember([7 5], [9 7 7]); [s, k] = sort([3 1]); x = [a b s k]", [[1, 0, 2, 0, 1, 3, 2, 1]]),
+    (
+        "x = [unique([3; 1; 3])' setdiff(1:4, [2 3]) linspace(0, 1, 3) eye(1, 2)]",
+        [[1, 3, 1, 4, 0, 0.5, 1, 1, 0]],
+    ),
+    ("z = 1 / (3 + 4i); x = 25 * [real(z) imag(z') imag(z.') abs(z) 1j * j]", [[3, 4, -4, 5, -25]]),
+    ("s.a = 1; x = [isfield(s, 'a') isfield(rmfield(s, 'a'), 'a') nargin exist('s', 'var')]", [[1, 0, 0, 1]]),
+    ("x = strcmp({sprintf('B%02d', 7), ['B0' num2str(7)], 'b07', 1}, 'B07')", [[1, 1, 0, 0]]),
+    (
+        "clc; format long % why\nclose all, a = 1; x = 2; clear a; disp(a); x(2) = exist('a', 'var');",
+        [[2, 0]],
+    ),
+    ("format = 3; x = format;\nx\nfunction y = helper(a)\ny = a;", [[3]]),
 ]
 
 
@@ -67,8 +91,18 @@ def test_index_functions_match_matpowers_sources(name, matpower_folder):
 @pytest.mark.parametrize(
     ("code", "cause"),
     [
-        ("for k = 1:3, x = k; end", "not understood"),
-        ("disp('hello')", "not understood"),
+        ("apply_changes(mpc);", "not understood"),
+        ("load other", "not understood"),
+        ("x = eval('mpc.baseMVA = 1');", "eval is not supported"),
+        ("error('no data');", "error of its own: 'no data'"),
+        ("assert(mpc.baseMVA == 1);", "assertion fails"),
+        ("for k = 1:3", "has no `end`"),
+        ("break", "outside a loop"),
+        ("x = rand; mpc.gencost(1, 5) = 2 * x;", "rand is neither"),
+        ("if rand > 0.5, mpc.baseMVA = 1; end", "rand is neither"),
+        ("mpc = loadcase('nowhere');", "no case 'nowhere'"),
+        ("mpc = loadcase('small');", "small.m builds on itself"),
+        ("x = repmat(1, 1e6, 1e6);", "more than the limit"),
         ("mpc = scale_load(2, mpc);", "scale_load is neither a variable nor a function"),
         ("x = mpc.buss;", "mpc has no field buss"),
         ("mpc.bus(:, PD) = 0;", "PD is neither"),
@@ -76,9 +110,9 @@ def test_index_functions_match_matpowers_sources(name, matpower_folder):
         ("x = mpc.bus(4, 1);", "subscript 4 is not one of 1 to 3"),
         ("mpc.bus(:, 3) = [1 2];", "cannot put 1 by 2 values into 3 by 1 places"),
         ("x = [1 2] + [1 2 3];", "do not match"),
-        ("x = 1 / [1 2];", "is ./ meant"),
+        ("mpc.baseMVA = 1 / [1 2];", "is ./ meant"),
         ("x = sqrt(-1);", "complex"),
-        ("x = [1 2i];", "unexpected 'i'"),
+        ("x = [1 2k];", "unexpected 'k'"),
         ("x = [1.5.2];", "unexpected '.'"),
         ("x = [1,,2];", "unexpected ','"),
         ("x = [1 \u22122];", r"unexpected '\u2212'"),
@@ -87,7 +121,6 @@ def test_index_functions_match_matpowers_sources(name, matpower_folder):
         ("x = [1 2\ny = 3;", "no closing ]"),
         ("if 1", "has no `end`"),
         ("%{", "never closed"),
-        ("function y = other", "not understood"),
         ("x = 1:1e12;", "more than the limit"),
         ("x = 1:Inf;", "more than the limit"),
         ("x = zeros(1e6, 1e6);", "more than the limit"),
@@ -124,6 +157,7 @@ SPELLINGS = {
 }
 
 
+@pytest.mark.filterwarnings("ignore:.*Windows-1252")
 @pytest.mark.parametrize("spelling", SPELLINGS)
 def test_other_spellings_give_the_same_network(load_text, small_case, small, spelling):
     assert small.bus.name.tolist() == ["Nord", "Süd", "it's; 100% east"]

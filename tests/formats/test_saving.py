@@ -45,6 +45,8 @@ leaves = st.one_of(
     st.integers(-(2**53), 2**53),
     st.floats(),
     st.text(max_size=8),
+    st.complex_numbers(allow_nan=False),
+    arrays.arrays("c16", shapes, elements=st.complex_numbers(allow_nan=False)),
     arrays.arrays(st.sampled_from(["f8", "f4", "i4", "u1", "?"]), shapes),
 )
 values = st.recursive(
@@ -191,7 +193,7 @@ def damaged(data, rng):
     return data[: rng.randrange(len(data))] if rng.random() < 0.05 else data
 
 
-@pytest.mark.filterwarnings("ignore:MATLAB objects", "error::RuntimeWarning")
+@pytest.mark.filterwarnings("ignore::UserWarning", "error::RuntimeWarning")
 @pytest.mark.parametrize("suffix", [*FORMATS, ".m.gz"])
 def test_a_damaged_file_loads_or_raises_case_error(small, tmp_path, suffix):
     path, rng = tmp_path / f"damaged{suffix}", random.Random(1)

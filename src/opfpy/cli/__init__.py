@@ -17,6 +17,7 @@ from opfpy import __version__
 from opfpy.cli import batch, info, pf, screen, solve
 from opfpy.cli.output import BAD_INPUT, NOT_SOLVED, complain
 from opfpy.errors import CaseError
+from opfpy.formats.files import decoding
 
 __all__ = ["main"]
 
@@ -66,7 +67,8 @@ def _run(argv: Sequence[str]) -> int:
         return 0
     if unknown:
         raise _unknown(unknown[0], args.command, args.parser)
-    return _COMMANDS[args.command].run(args)
+    with decoding(getattr(args, "encoding", None)):
+        return _COMMANDS[args.command].run(args)
 
 
 class _Parser(argparse.ArgumentParser):
@@ -89,6 +91,10 @@ def _parser() -> argparse.ArgumentParser:
         command = commands.add_parser(name, help=about, description=about, allow_abbrev=False)
         command.set_defaults(parser=command)
         module.add_arguments(command)
+        if module is not info:
+            command.add_argument(
+                "--encoding", metavar="NAME", help="of the input files, such as gbk or cp1251"
+            )
     return parser
 
 

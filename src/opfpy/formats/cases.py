@@ -13,11 +13,12 @@ import numpy as np
 
 from opfpy.errors import CaseError
 from opfpy.formats import jsonfile
-from opfpy.formats.files import GZIP, decode_text, read_bytes, write_atomic
+from opfpy.formats.files import GZIP, decode_text, decoding, read_bytes, write_atomic
 from opfpy.formats.matpower import matfile, mfile
+from opfpy.formats.matpower.library import Library
 from opfpy.formats.names import case_name, find_case
 from opfpy.formats.origin import Origin
-from opfpy.formats.values import case_among, from_matlab, portable, to_matlab
+from opfpy.formats.values import case_among, from_matlab, portable, texts_in, to_matlab
 
 _CHANGE_COLUMNS = ("label", "probability", "table", "row", "column", "how", "value")
 PSSE_SUFFIXES = (".raw", ".rawx")  # their package is imported late, since most programs never need it
@@ -30,16 +31,23 @@ def read_case(path: str | os.PathLike[str]) -> dict[str, Any]:
 
 def read_case_with_origin(path: str | os.PathLike[str]) -> tuple[dict[str, Any], Origin]:
     """As `read_case`, and where in the file each field and row stands."""
-    with naming(path):
-        suffix, origin = case_format(path), Origin(os.fspath(path))
-        if suffix in PSSE_SUFFIXES:
-            from opfpy.formats.psse import files as psse
+    with naming(path), decoding() as decoded:
+        case, origin = _read(os.fspath(path), case_format(path))
+    decoded.warn_if_guessed(path, texts_in(case))
+    return case, origin
 
-            return psse.read(read_bytes(path), origin.path, suffix)
-        if suffix == ".mat":
-            return from_matlab(case_among(matfile.read(read_bytes(path)))[1]), origin
-        text = decode_text(read_bytes(path))
-        return mfile.read(text, origin.path) if suffix == ".m" else (jsonfile.read(text), origin)
+
+def _read(path: str, suffix: str) -> tuple[dict[str, Any], Origin]:
+    data = read_bytes(path)
+    if suffix in PSSE_SUFFIXES:
+        from opfpy.formats.psse import files as psse
+
+        return psse.read(data, path, suffix)
+    if suffix == ".m":
+        return mfile.read(decode_text(data), path, Library(path))
+    if suffix == ".mat":
+        return from_matlab(case_among(matfile.read(data))[1]), Origin(path)
+    return jsonfile.read(decode_text(data)), Origin(path)
 
 
 def write_case(case: Mapping[str, Any], path: str | os.PathLike[str], origin: Origin | None = None) -> None:

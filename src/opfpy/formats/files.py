@@ -7,11 +7,12 @@ import errno
 import os
 import stat
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
+from dataclasses import dataclass
 
-from opfpy.errors import CaseError
+from opfpy.errors import CaseError, warn
 from opfpy.formats.limits import MAX_FILE_BYTES, max_unpacked_bytes
 
 GZIP = 16 + zlib.MAX_WBITS  # zlib's name for the gzip wrapper
@@ -72,16 +73,62 @@ def inflate(data: bytes | memoryview, limit: int, wrapper: int = zlib.MAX_WBITS)
     return b"".join(parts)
 
 
+@dataclass
+class Decoding:
+    encoding: str | None  # as the user stated it
+    guessed: bool = False  # whether some text was taken for Windows-1252
+
+    def warn_if_guessed(self, path: str | os.PathLike[str], texts: Iterable[str]) -> None:
+        """Only if it shows in `texts`: no number depends on it, and remarks are not read."""
+        if self.guessed and (doubtful := next((text for text in texts if not text.isascii()), None)):
+            warn(
+                f"{os.fspath(path)} is not UTF-8, and was read as Windows-1252. If names such as "
+                f'{doubtful!r:.40} are wrong, state the encoding, as in encoding="gbk" (--encoding gbk)'
+            )
+
+
+_decoding: ContextVar[Decoding | None] = ContextVar("decoding", default=None)
+
+
+@contextmanager
+def decoding(encoding: str | None = None) -> Iterator[Decoding]:
+    """Sets the encoding of all the files that this thread reads meanwhile. None keeps the one in force."""
+    if encoding is not None:
+        try:
+            b"opfpy   ".decode(encoding, "ignore")
+        except (LookupError, TypeError, ValueError):
+            raise CaseError(
+                f'encoding must be a name such as "utf-8", "cp1251" or "gbk", not {encoding!r:.40}'
+            ) from None
+    outer = _decoding.get()
+    state = Decoding(encoding or (outer.encoding if outer else None))
+    before = _decoding.set(state)
+    try:
+        yield state
+    finally:
+        _decoding.reset(before)
+
+
 def decode_text(data: bytes) -> str:
-    """The text of a file in UTF-8, UTF-16, UTF-32 or else Windows-1252, every line end as a line feed."""
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None) or _unmarked_utf16(data)
+    """A file's text, every line end as a line feed.
+
+    A byte-order mark decides, then the encoding that `decoding` has set. Else it is UTF-16, UTF-8 or, failing
+    those, Windows-1252.
+    """
+    state = _decoding.get() or Decoding(None)
+    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
+    if state.encoding and not (data.isascii() and b"\0" not in data):  # plain ASCII may be a file beside it
+        encoding = encoding or state.encoding
+    encoding = encoding or _unmarked_utf16(data)
     try:
         text = data.decode(encoding or "utf-8")
     except UnicodeDecodeError as error:
         if encoding:
             raise CaseError(
-                f"the text is damaged or cut off: it is not {error.encoding.upper()} at byte {error.start}"
+                f"the text is damaged or cut off: it is not {encoding.upper().removesuffix('-SIG')} at byte "
+                f"{error.start}"
             ) from None
+        state.guessed = True
         # Windows reads the five bytes that its code page leaves undefined as Latin-1.
         windows = {code: bytes([code]).decode("cp1252", "ignore") or code for code in range(0x80, 0xA0)}
         text = data.decode("latin-1").translate(windows)

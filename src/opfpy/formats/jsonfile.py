@@ -30,11 +30,13 @@ def write(case: dict[str, Any]) -> str:
 
 def _encoded(value: Any) -> Any:
     if isinstance(value, dict):
-        return {"$" * name.startswith("$") + name: _encoded(item) for name, item in value.items()}
+        return {f"${name}" if name.startswith("$") else name: _encoded(item) for name, item in value.items()}
     if isinstance(value, list):
         return [_encoded(item) for item in value]
     if isinstance(value, float) and not math.isfinite(value):
         return {"$float": _NOT_FINITE[repr(value)]}
+    if isinstance(value, complex | np.ndarray) and np.iscomplexobj(value):
+        return {"$complex": {"real": _encoded(value.real), "imag": _encoded(value.imag)}}
     if is_sparse(value):
         entries = value.tocoo()
         places = {"rows": entries.row.tolist(), "columns": entries.col.tolist()}
@@ -101,6 +103,10 @@ def _special(value: dict[str, Any], place: tuple[str, ...], budget: Budget) -> A
         case [("$array", {"type": str(dtype), "shape": list(shape), "data": list(data)})]:
             budget.spend(*shape)
             return _array(dtype, shape, data)
+        case [("$complex", {"real": real, "imag": imaginary})]:
+            parts = (np.asarray(_decoded(part, (*place, ""), budget), float) for part in (real, imaginary))
+            values = np.stack(list(parts), axis=-1).view(complex)[..., 0]
+            return values if values.ndim else values.item()
         case [("$cell", {"shape": [rows, columns], "data": list(data)})]:
             return cell(_decoded(data, place, budget), (rows, columns))
         case [("$sparse", {"shape": [height, width], "rows": rows, "columns": columns, "data": list(data)})]:
@@ -109,7 +115,7 @@ def _special(value: dict[str, Any], place: tuple[str, ...], budget: Budget) -> A
             budget.spend(height + width)
             i, j = (_array("int64", [len(data)], part) for part in (rows, columns))
             return csc_matrix((_array("float64", [len(data)], data), (i, j)), shape=(height, width))
-    raise ValueError("it is not a $float, $array, $cell or $sparse")
+    raise ValueError("it is not a $float, $array, $complex, $cell or $sparse")
 
 
 def _array(dtype: str, shape: list[int], data: Any) -> np.ndarray:

@@ -2,7 +2,8 @@
 
 MAX_FILE_BYTES = 4 * 2**30  # about ten million buses
 MAX_DATA_DEPTH = 16  # of structs and cell arrays
-MAX_CODE_DEPTH = 40  # of brackets, operators and `if` blocks; writing a level of data may take two
+MAX_CODE_DEPTH = 40  # of brackets, operators and blocks; writing a level of data may take two
+MAX_CALL_DEPTH = 8  # of case files that build on each other
 MAX_COLUMNS = 1000  # of the bus, gen, branch and dcline matrices
 
 
@@ -14,3 +15,8 @@ def max_unpacked_bytes(packed_bytes: int) -> int:
 def max_computed_values(characters: int) -> int:
     """How many values a text of this length may bring about in all, besides those that it spells out."""
     return 50_000_000 + 10 * characters
+
+
+def max_steps(characters: int) -> int:
+    """How many operations and turns of loops a text of this length may take. A million take a few seconds."""
+    return 2_000_000 + 2 * characters

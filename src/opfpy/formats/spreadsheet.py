@@ -6,7 +6,7 @@ import csv
 import math
 import os
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from io import StringIO
 
@@ -38,9 +38,15 @@ class Sheet:
     rows: list[list[str]]
     lines: list[int]
     usual_mark: str | None  # the decimal mark that goes with the separator
+    gaps: list[int]  # the lines above the last row that may be rows whose cells are all empty
 
-    def numbers(self, columns: list[int], decimal: str | None = None) -> np.ndarray:
-        """Rows × columns. The whole file has one decimal mark; if it could be either, this asks which."""
+    def numbers(
+        self, columns: list[int], decimal: str | None = None, shares: Sequence[int] = ()
+    ) -> np.ndarray:
+        """Rows × columns. The whole file has one decimal mark; if it could be either, this asks which.
+
+        Only the columns among `shares` may hold percentages, and 80% is then 0.8.
+        """
         cells = [row[column] for row in self.rows for column in columns]
 
         def where(cell: int) -> str:
@@ -50,11 +56,17 @@ class Sheet:
         readings = {mark: np.array([_number(cell, mark) for cell in cells]) for mark in decimal or ".,"}
         mark = min(readings, key=lambda mark: (np.isnan(readings[mark]).sum(), mark != self.usual_mark))
         values = readings[mark]
-        for cell in np.flatnonzero(np.isnan(values))[:1]:
-            is_mixed = not math.isnan(_number(cells[cell], ",."[mark == ","]))
+        other_mark = "," if mark == "." else "."
+        if np.isnan(values).any():
+            cell = int(np.isnan(values).argmax())
             cause = f"{cells[cell]!r:.40} is not a number" if cells[cell] else "the cell is empty"
-            raise CaseError(f"{where(cell)}: {cause}" + f" with the decimal mark {mark!r}" * is_mixed)
-        other = readings.get(",."[mark == ","], values)
+            if not math.isnan(_number(cells[cell], other_mark)):
+                cause += f" with the decimal mark {mark!r}"
+            raise CaseError(f"{where(cell)}: {cause}")
+        for cell, text in enumerate(cells):
+            if text.endswith("%") and columns[cell % len(columns)] not in shares:
+                raise CaseError(f"{where(cell)}: {text!r:.40} is a percentage, but the column holds amounts")
+        other = readings.get(other_mark, values)
         for cell in np.flatnonzero((other != values) & ~np.isnan(other).any()).tolist():
             if mark != self.usual_mark or mark not in cells[cell]:
                 raise CaseError(
@@ -62,6 +74,10 @@ class Sheet:
                     'Say which is the decimal mark: decimal="." or "," (--decimal)'
                 )
         return values.reshape(len(self.rows), len(columns))
+
+
+def is_number(cell: str) -> bool:
+    return not all(math.isnan(_number(cell, mark)) for mark in ".,")
 
 
 def _number(cell: str, mark: str) -> float:
@@ -105,7 +121,7 @@ def _refuse_data_above(lines: list[str], separator: str) -> None:
     """Titles are passed over, but rows of numbers must not be."""
     for number, line in enumerate(lines, start=1):
         last = [cell for cell in _split(line, separator) if cell][-1:]
-        if last and not line.startswith("#") and not all(math.isnan(_number(last[0], mark)) for mark in ".,"):
+        if last and not line.startswith("#") and is_number(last[0]):
             raise CaseError(
                 f"line {number}: there are numbers above the header, which is line {len(lines) + 1}"
             )
@@ -115,19 +131,23 @@ def _records(text: str, separator: str, skipped: int) -> Iterator[tuple[int, lis
     reader = csv.reader(StringIO(text), delimiter=separator, skipinitialspace=True)
     try:
         for cells in reader:
-            if any(cells := [cell.strip() for cell in cells]):
-                yield skipped + reader.line_num, cells
+            yield skipped + reader.line_num, [cell.strip() for cell in cells]
     except csv.Error as error:
         raise CaseError(f"line {skipped + reader.line_num}: this is not CSV: {error}") from None
 
 
 def _sheet(records: list[tuple[int, list[str]]], usual_mark: str | None) -> Sheet:
-    (header_line, header), *body = records
+    (header_line, header), *body = (record for record in records if any(record[1]))
     width = max(k + 1 for k, title in enumerate(header) if title)
     for line, cells in body:
         if len(cells) < width or any(cells[width:]):
-            hint = "; is a decimal comma also the separator?" * (usual_mark == "." and len(cells) > width)
+            is_split = usual_mark == "." and len(cells) > width
+            hint = "; is a decimal comma also the separator?" if is_split else ""
             raise CaseError(f"line {line} has {len(cells)} cells, but the header has {width}{hint}")
     kept = [k for k in range(width) if header[k] or any(cells[k] for _, cells in body)]
     rows = [[cells[k] for k in kept] for _, cells in body]
-    return Sheet([header[k] for k in kept], header_line, rows, [line for line, _ in body], usual_mark)
+    lines = [line for line, _ in body]
+    # In a single column, an empty cell is written as an empty line.
+    empty = [line for line, cells in records if not any(cells) and (len(cells) > 1 or width == 1)]
+    gaps = [line for line in empty if lines and line < lines[-1]]
+    return Sheet([header[k] for k in kept], header_line, rows, lines, usual_mark, gaps)

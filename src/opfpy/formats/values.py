@@ -1,6 +1,6 @@
 """The values that a case file can hold, and how they map to MATLAB's.
 
-Portable values are None, bool, int, float, str, lists, dicts with text keys, real arrays, 2-D object arrays
+Portable values are None, bool, numbers, str, lists, dicts with text keys, numeric arrays, 2-D object arrays
 and sparse matrices. MATLAB knows no None, no 1-D array and, in a `.m` file, no integer. What it would lose
 is noted in the text field `opfpy_types`, which MATPOWER ignores and most cases do not need.
 """
@@ -10,7 +10,7 @@ from __future__ import annotations
 import json
 import math
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -32,6 +32,16 @@ def is_sparse(value: Any) -> bool:
     return hasattr(value, "tocsc")  # without importing SciPy
 
 
+def texts_in(value: Any) -> Iterator[str]:
+    if isinstance(value, str):
+        yield value
+    elif isinstance(value, dict):
+        yield from texts_in(list(value.values()))
+    elif isinstance(value, list) or is_cell(value):
+        for item in value.flat if isinstance(value, np.ndarray) else value:
+            yield from texts_in(item)
+
+
 def _refuse(place: Place, cause: str) -> CaseError:
     return CaseError(f"cannot save the field {'.'.join(map(str, place))}: {cause}")
 
@@ -50,12 +60,13 @@ def portable(value: Any, place: Place = ()) -> Any:
     if len(place) > MAX_DATA_DEPTH:
         raise _refuse(place, f"it is nested deeper than the limit of {MAX_DATA_DEPTH}")
     if isinstance(value, np.ndarray | np.generic):
-        if value.dtype.name in NUMERIC_TYPES and value.ndim:
+        is_numeric = value.dtype.name in NUMERIC_TYPES or value.dtype == complex
+        if is_numeric and value.ndim:
             return np.asarray(value)
-        if value.dtype.name not in NUMERIC_TYPES and value.dtype.kind not in "UO":
+        if not is_numeric and value.dtype.kind not in "UO":
             raise _refuse(place, f"case files cannot hold values of type {value.dtype}")
         value = value.astype(object) if value.ndim == 2 else value.tolist()
-    if value is None or isinstance(value, bool | int | float | str):
+    if value is None or isinstance(value, bool | int | float | complex | str):
         return value
     if is_sparse(value) and value.dtype.name in NUMERIC_TYPES and value.ndim == 2:
         return value.tocsc().astype(float)
@@ -67,7 +78,7 @@ def portable(value: Any, place: Place = ()) -> Any:
 
 
 def to_matlab(case: dict[str, Any]) -> dict[str, Any]:
-    """A portable case in MATLAB's values, all numbers as floats."""
+    """A portable case in MATLAB's values, all real numbers as floats."""
     notes: list[tuple[Place, str | None, tuple[int, ...]]] = []
 
     def convert(value: Any, place: Place) -> Any:
@@ -85,11 +96,11 @@ def to_matlab(case: dict[str, Any]) -> dict[str, Any]:
             notes.append((place, None, ()))
             return np.zeros((0, 0))
         given = np.asarray(value)
-        if given.dtype.kind != "f" and ((given > 2**53) | (given < -(2**53))).any():
+        if given.dtype.kind in "iu" and ((given > 2**53) | (given < -(2**53))).any():
             raise _refuse(place, "an integer beyond 2**53 fits a .json file only")
-        matrix = given.astype(float, copy=False)
+        matrix = given if given.dtype == complex else given.astype(float, copy=False)
         matrix = matrix.reshape((given.shape or (1,))[0], math.prod(given.shape[1:]), order="F")
-        if given.dtype != float or np.shape(_plain(matrix)) != given.shape:
+        if given.dtype != matrix.dtype or np.shape(_plain(matrix)) != given.shape:
             notes.append((place, given.dtype.name, given.shape))
         return matrix
 
@@ -133,7 +144,7 @@ def _restored(matrix: np.ndarray, dtype: str | None, shape: tuple[int, ...]) -> 
     """The value as it was saved, unless it has been edited so that the note no longer fits."""
     if dtype is None and not matrix.size:
         return None
-    if dtype in NUMERIC_TYPES and matrix.dtype == float:
+    if (dtype in NUMERIC_TYPES and matrix.dtype == float) or (dtype == "complex128" and not is_cell(matrix)):
         try:
             with np.errstate(all="ignore"):
                 typed = matrix.astype(dtype).reshape(shape, order="F")

@@ -15,6 +15,7 @@ from numpy.typing import ArrayLike
 from opfpy.errors import CaseError
 from opfpy.formats.cases import write_case
 from opfpy.formats.limits import MAX_COLUMNS, max_computed_values
+from opfpy.formats.matpower.library import VERSION_1_WIDTHS
 from opfpy.formats.origin import Origin
 from opfpy.network import unread
 from opfpy.network.table import Table, is_whole
@@ -77,7 +78,7 @@ LAYOUTS = {
 STRUCT_ARRAYS = {"reserves": {"zones": 2, "req": 1, "cost": 1, "qty": 1}, "if": {"map": 2, "lims": 2}}
 
 _DEFAULTS = {"angmin": -360.0, "angmax": 360.0}
-_VERSION_1_WIDTHS = {"gen": (10, 14), "branch": (11, 15, 17)}
+_ONLY_VERSION_1_WIDTHS = {"gen": 14, "branch": 15}  # with results, where version 2 has more inputs
 _UNNAMED = "column_"  # column_18 is the 18th column of a matrix whose standard ones end earlier
 _ADDED_COLUMNS = "opfpy_columns"  # the case field for columns that have no place in MATPOWER's format
 FLOW_LIMIT_FIELD = "opfpy_flow_limit"  # what the case's ratings limit, if not apparent power
@@ -232,19 +233,20 @@ def _float_array(value: Any, name: str, ndim: int) -> np.ndarray:
 
 def _is_version_1(version: Any, matrices: dict[str, np.ndarray]) -> bool:
     fits = all(
-        matrices[key].shape[1] in widths or not matrices[key].size
-        for key, widths in _VERSION_1_WIDTHS.items()
+        matrices[key].shape[1] in widths or not matrices[key].size for key, widths in VERSION_1_WIDTHS.items()
     )
     if version is None:
         return fits
     stated = str(version).strip().removesuffix(".0")
     if stated not in ("1", "2"):
         raise CaseError(f"the case format version must be '1' or '2', not {version!r:.40}")
-    if stated == "1" and not fits:
+    # Files that were widened to version 2 often keep their old label. The columns tell, unless they disagree.
+    is_mixed = any(matrices[key].shape[1] == width for key, width in _ONLY_VERSION_1_WIDTHS.items())
+    if stated == "1" and not fits and is_mixed:
         raise CaseError(
             "a version 1 case has 10 or 14 gen columns and 11, 15 or 17 branch columns; is this version 2?"
         )
-    return stated == "1"
+    return stated == "1" and fits
 
 
 def _matrix_columns(key: str, matrix: np.ndarray, version_1: bool, origin: Origin | None) -> dict:

@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from opfpy.formats.matpower.mfile import SKIPPED_FIELD
 from opfpy.network.table import Table
 
 UNMODELLED_FIELD = "opfpy_unmodelled"  # texts in which a reader or converter names what it left out
@@ -76,6 +77,10 @@ def unread_fields(extra: Mapping[str, Any]) -> Iterator[str]:
             for member, table in value.items():
                 if member not in _READ_STRUCTS[name] and _matters(str(member), table):
                     yield _described(f"{name}.{member}", table)
+        elif name == SKIPPED_FIELD and isinstance(value, Mapping):
+            for field, cause in value.items():
+                if field not in extra and not _is_harmless(field):
+                    yield f"the field {field}, whose code could not be run ({cause})"
         elif name == "userfcn":
             if _has_foreign_callback(value):
                 yield "the callbacks in userfcn"

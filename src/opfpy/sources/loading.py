@@ -8,6 +8,7 @@ from typing import Any, Protocol
 
 from opfpy.errors import CaseError
 from opfpy.formats.cases import read_case_with_origin
+from opfpy.formats.files import decoding
 from opfpy.formats.names import case_name, find_case
 from opfpy.network.model import Network, network_from_case
 from opfpy.network.validation.rules import validate
@@ -23,7 +24,11 @@ Source = str | PathLike[str] | Mapping[str, Any] | HasCase  # a pandapower net i
 
 
 def load(
-    source: Source, *, costs: str | PathLike[str] | None = None, shares: str | PathLike[str] | None = None
+    source: Source,
+    *,
+    costs: str | PathLike[str] | None = None,
+    shares: str | PathLike[str] | None = None,
+    encoding: str | None = None,
 ) -> Network:
     """Read and check a network.
 
@@ -37,6 +42,9 @@ def load(
         A `.rop` file with the cost curves of a PSS/E case's generators.
     shares : path, optional
         An `.inl` file with their shares of an imbalance. They go into `gen.apf`, for `participation="apf"`.
+    encoding : str, optional
+        Of text files, such as "gbk" or "cp1251". By default UTF-8 or UTF-16, else Windows-1252 with a
+        warning.
 
     Returns
     -------
@@ -53,14 +61,16 @@ def load(
     >>> opfpy.load("ieee14")
     <Network ieee14: 14 buses, 5 generators, 20 branches>
     """
-    net = as_network(source)
+    with decoding(encoding):
+        net = as_network(source)
     net = net.copy() if net is source else net
     if costs is not None or shares is not None:
         from opfpy.sources import psse
 
         for name, path, add in ("costs", costs, psse.add_costs), ("shares", shares, psse.add_shares):
             if isinstance(path, str | PathLike):
-                add(net, path)
+                with decoding(encoding):
+                    add(net, path)
             elif path is not None:
                 raise CaseError(f"{name} must be the path of a file, not a {type(path).__name__}")
         validate(net)

@@ -9,14 +9,13 @@ from __future__ import annotations
 
 import math
 import struct
-import warnings
 import zlib
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
-from opfpy.errors import CaseError
+from opfpy.errors import CaseError, warn
 from opfpy.formats.files import inflate
 from opfpy.formats.limits import MAX_DATA_DEPTH, max_unpacked_bytes
 from opfpy.formats.matpower.matlab.arrays import cell, is_cell
@@ -33,6 +32,7 @@ _LOGICAL, _COMPLEX = 0x200, 0x800
 
 _HEADER = b"MATLAB 5.0 MAT-file, written by opfpy".ljust(116) + bytes(8) + b"\x00\x01IM"
 _NAME_BYTES = 64
+_KEEP_HALVES = "surrogatepass"
 
 _Elements = Iterator[tuple[int, memoryview]]
 
@@ -50,7 +50,7 @@ def read(data: bytes) -> dict[str, Any]:
     except (ValueError, LookupError, OverflowError, struct.error):
         raise CaseError("the MAT-file is damaged") from None
     if reader.left_out:
-        warnings.warn(f"MATLAB objects cannot be read; left out: {', '.join(reader.left_out)}", stacklevel=2)
+        warn(f"MATLAB objects cannot be read; left out: {', '.join(reader.left_out)}")
     return variables
 
 
@@ -111,7 +111,7 @@ class _Reader:
         name = bytes(_next(parts)[1]).decode("latin-1")
         if len(shape) < 2:
             raise ValueError
-        if math.prod(max(length, 1) for length in shape) > len(element[1]) + 2**20 and kind != _SPARSE:
+        if math.prod(shape) > len(element[1]) + 2**20 and kind != _SPARSE:
             raise ValueError  # more entries than bytes
         place = place or (name,)
         if kind == _CELL:
@@ -149,24 +149,39 @@ class _Reader:
         """A string, or a cell array of them for several rows."""
         if not math.prod(shape):
             return ""
-        kind, data = _next(parts)
+        kind, data = next(parts, (_UTF8, memoryview(b"")))
+        if not data:  # MATLAB writes a blank so
+            return " " * shape[1] if shape[0] == 1 else ""
         bits = 8 * np.dtype(_STORAGE[kind]).itemsize
         wide = f"utf-{bits}-{'le' if self.order == '<' else 'be'}"
         text = bytes(data).decode(
-            "utf-8" if kind == _UTF8 else "latin-1" if bits == 8 else wide, "surrogatepass"
+            "utf-8" if kind == _UTF8 else "latin-1" if bits == 8 else wide, _KEEP_HALVES
         )
         rows = shape[0]
-        if rows > len(text):
+        if rows == 1:
+            return text
+        # The letters go column by column. MATLAB counts UTF-16 units, of which a rare letter takes two.
+        units = np.frombuffer(text.encode("utf-16-le", _KEEP_HALVES), "<u2")
+        if len(units) == math.prod(shape):
+            lines = [units[row::rows].tobytes().decode("utf-16-le", _KEEP_HALVES) for row in range(rows)]
+        elif rows <= len(text):
+            lines = [text[row::rows] for row in range(rows)]
+        else:
             raise ValueError
-        return text if rows == 1 else cell([text[row::rows].rstrip(" ") for row in range(rows)], (rows, 1))
+        return cell([line.rstrip(" ") for line in lines], (rows, 1))
 
     def sparse(self, parts: _Elements, shape: tuple[int, ...], flags: int) -> Any:
         from scipy.sparse import csc_matrix
 
         rows, starts = self.integers(parts), self.integers(parts)
-        with np.errstate(all="ignore"):
-            values = self.entries(parts, flags, "f8")
         count, lengths = starts[-1], np.diff(starts)
+        if flags & _LOGICAL:  # MATLAB tags its one byte an entry as a double
+            kind, data = _next(parts)
+            stored = "u1" if len(data) < count * np.dtype(_STORAGE[kind]).itemsize else _STORAGE[kind]
+            values = np.frombuffer(data, self.order + stored, count) != 0
+        else:
+            with np.errstate(all="ignore"):
+                values = self.entries(parts, flags, "f8")
         if len(shape) != 2 or count > len(rows) or (lengths < 0).any():
             raise ValueError
         columns = np.repeat(np.arange(len(lengths)), lengths)
@@ -224,6 +239,9 @@ def _array(value: Any, name: str = "") -> bytes:
         ]
     elif is_cell(value):
         kind, shape, content = _CELL, value.shape, [_array(item) for item in value.ravel("F")]
+    elif value.dtype == complex:
+        kind, shape = _FLOAT | _COMPLEX, value.shape
+        content = [_numbers(_DOUBLE, value.real), _numbers(_DOUBLE, value.imag)]
     else:
         kind, shape, content = _FLOAT, value.shape, [_numbers(_DOUBLE, value)]
     head = [_numbers(_UINT32, (kind, capacity)), _numbers(_INT32, shape), _element(_INT8, name.encode())]

@@ -8,9 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from opfpy.errors import CaseError
+from opfpy.errors import CaseError, warn
+from opfpy.formats.limits import MAX_DATA_DEPTH
 from opfpy.formats.matpower.matlab.arrays import is_cell
+from opfpy.formats.matpower.matlab.evaluator import OtherFiles
 from opfpy.formats.matpower.matlab.interpreter import Workspace, run
+from opfpy.formats.matpower.matlab.tree import Skipped
 from opfpy.formats.origin import Origin
 from opfpy.formats.values import case_among, from_matlab, is_sparse, to_matlab
 
@@ -20,6 +23,10 @@ _VERSION_1_OUTPUTS = {
     5: ("baseMVA", "bus", "gen", "branch", "gencost"),
     6: ("baseMVA", "bus", "gen", "branch", "areas", "gencost"),
 }
+SKIPPED_FIELD = "opfpy_skipped"  # for each field that the file's code could not be run for, the cause
+_MODEL_FIELDS = re.compile(
+    r"version|baseMVA|bus|(gen|dcline)(cost)?|branch(_g|_[rxgb]_asym)?|reserves|if|A|N|opfpy_\w+"
+)
 _HEADINGS = {
     "mpc.bus": "id type pd qd gs bs area vm va base_kv zone vmax vmin",
     "mpc.gen": "bus pg qg qmax qmin vg mbase status pmax pmin",
@@ -30,16 +37,23 @@ _UNWRITABLE = re.compile("([\x00-\x1f\x7f\ud800-\udfff])")
 _POINT_ZERO = re.compile(r"\.0\b")
 
 
-def read(text: str, path: str) -> tuple[dict[str, Any], Origin]:
+def read(text: str, path: str, others: OtherFiles | None = None) -> tuple[dict[str, Any], Origin]:
     """The case that the code in `text` builds."""
-    workspace = run(text)
-    outputs = _outputs(workspace)
+    struct, origin = read_struct(text, path, others)
+    return from_matlab(struct), origin
+
+
+def read_struct(text: str, path: str, others: OtherFiles | None) -> tuple[dict[str, Any], Origin]:
+    """As `read`, in MATLAB's values."""
+    workspace = run(text, others)
+    outputs = _outputs(workspace, text)
     if len(outputs) in _VERSION_1_OUTPUTS:
         fields = _VERSION_1_OUTPUTS[len(outputs)]
         case = dict(zip(fields, outputs, strict=True))
         sources = dict(zip(workspace.outputs, fields, strict=True))
     else:
         if not outputs:
+            _require(workspace.variables.get("mpc"), text)
             variable, case = case_among(workspace.variables)
         elif len(outputs) == 1 and isinstance(outputs[0], dict):
             variable, case = workspace.outputs[0], outputs[0]
@@ -51,19 +65,73 @@ def read(text: str, path: str) -> tuple[dict[str, Any], Origin]:
         sources = {name: name[len(prefix) :] for name in workspace.statement_lines if name.startswith(prefix)}
     statements = {sources[name]: line for name, line in workspace.statement_lines.items() if name in sources}
     rows = {sources[name]: lines for name, lines in workspace.row_lines.items() if name in sources}
-    return from_matlab(case), Origin(path, statements, rows)
+    if workspace.has_skipped:
+        case = _without_skipped(case, text)
+    return case, Origin(path, statements, rows)
 
 
 def read_variables(text: str) -> dict[str, Any]:
     """What a function returns, or all the variables of a script, in MATLAB's values."""
     workspace = run(text)
-    return dict(zip(workspace.outputs, _outputs(workspace), strict=True)) or workspace.variables
+    variables = dict(zip(workspace.outputs, _outputs(workspace, text), strict=True)) or workspace.variables
+    _require(variables.get("chgtab"), text)
+    return variables
 
 
-def _outputs(workspace: Workspace) -> list[Any]:
+def read_results(text: str, others: OtherFiles) -> list[Any]:
+    """What a function returns to the file that calls it."""
+    workspace = run(text, others)
+    results = _outputs(workspace, text)
+    if workspace.has_skipped:  # the lines are this file's, which the caller could not name
+        return [
+            _without_skipped(each, text) if isinstance(each, dict) else _whole(each, text) for each in results
+        ]
+    return results
+
+
+def _outputs(workspace: Workspace, text: str) -> list[Any]:
     if unset := [name for name in workspace.outputs if name not in workspace.variables]:
         raise CaseError(f"the function never sets its result {unset[0]}; is the file cut off?")
+    for name in workspace.outputs:
+        _require(workspace.variables[name], text)
     return [workspace.variables[name] for name in workspace.outputs]
+
+
+def _require(value: Any, text: str) -> None:
+    if isinstance(value, Skipped):
+        raise value.refusal().located(text, value.line)
+
+
+def _whole(value: Any, text: str) -> Any:
+    _require(_first_skipped(value), text)
+    return value
+
+
+def _first_skipped(value: Any, depth: int = 0) -> Skipped | None:
+    if isinstance(value, Skipped):
+        return value
+    if depth > MAX_DATA_DEPTH or not (isinstance(value, dict) or is_cell(value)):
+        return None
+    items = value.values() if isinstance(value, dict) else value.flat
+    return next(filter(None, (_first_skipped(item, depth + 1) for item in items)), None)
+
+
+def _without_skipped(case: dict[str, Any], text: str) -> dict[str, Any]:
+    """Refuses a field of the model's that could not be worked out, and notes any other."""
+    kept, causes = {}, {}
+    for name, value in case.items():
+        skipped = _first_skipped(value)
+        if skipped is None:
+            kept[name] = value
+        elif _MODEL_FIELDS.fullmatch(name):
+            _require(skipped, text)
+        else:
+            causes[name] = f"line {skipped.line}: {skipped.cause.splitlines()[0]}"
+    if causes:
+        earlier = kept.get(SKIPPED_FIELD)
+        kept[SKIPPED_FIELD] = (earlier if isinstance(earlier, dict) else {}) | causes
+        warn("; ".join(f"the field {name} is left out ({cause})" for name, cause in causes.items()))
+    return kept
 
 
 def write(case: dict[str, Any], name: str) -> str:
@@ -96,6 +164,8 @@ def _expression(value: Any) -> str:
         entries = value.tocoo()
         parts = (np.array(part, float, ndmin=2) for part in (entries.row + 1, entries.col + 1, entries.data))
         return f"sparse({', '.join(map(_expression, parts))}, {value.shape[0]}, {value.shape[1]})"
+    if value.dtype == complex:
+        return f"complex({_expression(value.real)}, {_expression(value.imag)})"
     if not value.size:
         return f"{'cell' if is_cell(value) else 'zeros'}({value.shape[0]}, {value.shape[1]})"
     if is_cell(value):

@@ -128,7 +128,9 @@ def check_branches(report: Report) -> None:
         report.require("branch", r * r + x * x != 0, "zero impedance at the to end (r + r_asym, x + x_asym)")
     report.require("branch", ~(branch.tap < 0), "tap is {tap}, but must be positive, or 0 for a line")
     for name in ("rate_a", "rate_b", "rate_c"):
-        report.require("branch", branch[name] >= 0, f"{name} is {{{name}}}, not a rating or 0 for no limit")
+        # The emergency ratings are often left as NaN, which like 0 is no limit.
+        usable = branch[name] >= 0 if name == "rate_a" else ~(branch[name] < 0)
+        report.require("branch", usable, f"{name} is {{{name}}}, not a rating or 0 for no limit")
     for name in (name for name in RATING_SCALES if name in branch):
         is_usable = (branch[name] >= 1) & (branch[name] < np.inf)
         report.require("branch", is_usable, f"{name} is {{{name}}}, not a finite number of 1 or more")

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from opfpy.formats.limits import MAX_DATA_DEPTH
-from opfpy.formats.matpower.matlab.tree import Refusal
+from opfpy.formats.matpower.matlab.tree import Refusal, Skipped, Unsupported
 
 Index = np.ndarray | None  # None is a lone colon
 
@@ -19,13 +19,18 @@ _OBJECT_COST = 20  # a struct or a cell's content weighs as much as this many nu
 class Budget:
     """Counts values before they are made, so that no file can exhaust memory or time."""
 
-    def __init__(self, values: float) -> None:
+    def __init__(self, values: float, unit: str = "computed values") -> None:
         self.limit = self.left = values
+        self.unit = unit
+
+    def grant(self, values: float) -> None:
+        self.limit += values
+        self.left += values
 
     def spend(self, *sizes: float) -> None:
-        self.left -= math.prod(max(float(size), 1) for size in sizes)
+        self.left -= math.prod([max(float(size), 1) for size in sizes])
         if not self.left >= 0:
-            raise Refusal(f"this asks for more than the limit of {self.limit:,} computed values")
+            raise Refusal(f"this asks for more than the limit of {self.limit:,} {self.unit}")
 
     def copy(self, value: Any, depth: int = 0) -> Any:
         """A value that shares nothing with `value`."""
@@ -37,6 +42,8 @@ class Budget:
         if is_cell(value):
             self.spend(value.size, _OBJECT_COST)
             return cell([self.copy(item, depth + 1) for item in value.flat], value.shape)
+        if value is None or isinstance(value, Skipped):
+            return value
         if isinstance(value, str):
             self.spend(len(value))
             return value
@@ -60,16 +67,31 @@ def is_cell(value: Any) -> bool:
 def array(value: Any) -> np.ndarray:
     """`value` if it is a matrix or a cell array."""
     if not isinstance(value, np.ndarray):
-        kind = "text" if isinstance(value, str) else "a struct" if isinstance(value, dict) else "a sparse one"
-        raise Refusal(f"expected a matrix here, not {kind}")
+        kind = {str: "text", dict: "a struct"}.get(type(value), "a sparse one")
+        raise Unsupported(f"expected a matrix here, not {kind}")
+    if value.ndim != 2:
+        raise Unsupported(f"expected a matrix here, not an array of {value.ndim} dimensions")
     return value
 
 
 def numbers(value: Any) -> np.ndarray:
-    """`value` as floats, if it is a numeric or logical matrix."""
+    """`value` as floats, if it is a real or logical matrix."""
+    values = any_numbers(value)
+    if values.dtype == complex:
+        raise Unsupported("expected real numbers here, not complex ones")
+    return values
+
+
+def any_numbers(value: Any) -> np.ndarray:
+    """`value` as floats, or as complex numbers if any has an imaginary part."""
     if is_cell(value):
         raise Refusal("expected numbers here, not a cell array")
-    return array(value).astype(float, copy=False)
+    values = narrowed(array(value))
+    return values.astype(complex if values.dtype.kind == "c" else float, copy=False)
+
+
+def narrowed(values: np.ndarray) -> np.ndarray:
+    return values.real.copy() if values.dtype.kind == "c" and not values.imag.any() else values
 
 
 def number(value: Any) -> float:
@@ -143,7 +165,7 @@ def _joinable(values: list[Any], line: int) -> list[np.ndarray]:
 def extent(value: np.ndarray, axis: int, dimensions: int) -> int:
     """What `end` means in one of `dimensions` subscripts."""
     if dimensions not in (1, 2):
-        raise Refusal(f"a matrix takes one or two subscripts, not {dimensions}")
+        raise Unsupported(f"a matrix takes one or two subscripts, not {dimensions}")
     return value.size if dimensions == 1 else value.shape[axis]
 
 
@@ -179,9 +201,9 @@ def select(value: np.ndarray, indices: list[Index], budget: Budget) -> np.ndarra
 def assign(target: np.ndarray, indices: list[Index], value: np.ndarray, budget: Budget) -> np.ndarray:
     """`target(indices) = value`: in place, unless the target has to grow or change its type."""
     if is_cell(target) != is_cell(value) and (target.size or is_cell(target)):
-        raise Refusal("cannot mix a cell array and a matrix")
+        raise Unsupported("cannot mix a cell array and a matrix")
     if target.dtype != value.dtype:
-        target = target.astype(object if is_cell(value) else float, copy=False)
+        target = target.astype(np.result_type(target, value, float), copy=False)
     lengths = [extent(target, axis, len(indices)) for axis in range(len(indices))]
     if len(indices) == 2 and target.shape == (0, 0):
         lengths = list(value.shape)  # a colon takes its length from the value

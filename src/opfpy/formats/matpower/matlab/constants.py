@@ -1,4 +1,4 @@
-"""MATPOWER's named columns and codes, in the order in which its `idx_*` functions return them."""
+"""MATPOWER's named columns and codes, in the order of its `idx_*` functions, and names of MATLAB's."""
 
 
 def _run(names: str, first: int = 1) -> dict[str, int]:
@@ -31,4 +31,24 @@ INDEX_FUNCTIONS = {
 DCLINE_COLUMNS = _run(
     "F_BUS T_BUS BR_STATUS PF PT QF QT VF VT PMIN PMAX QMINF QMAXF QMINT QMAXT LOSS0 LOSS1 "
     "MU_PMIN MU_PMAX MU_QMINF MU_QMAXF MU_QMINT MU_QMAXT"
+)
+
+# Functions that show, save or time something, and leave every variable as it is.
+NO_EFFECT = frozenset(
+    [
+        "disp",
+        "display",
+        "fprintf",
+        "printf",
+        "warning",
+        "tic",
+        "toc",
+        "clc",
+        "close",
+        "format",
+        "addpath",
+        "rng",
+        "save",
+        "savecase",
+    ]
 )

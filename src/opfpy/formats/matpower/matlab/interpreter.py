@@ -1,32 +1,43 @@
-"""Runs a syntax tree. Reading a variable copies it, so assignments may work in place."""
+"""Runs the statements of a syntax tree.
+
+An assignment that we cannot work out leaves `Skipped` in its target, and so does any that reads it. Case
+files often end in such code for plots and tables of their own. The caller decides whether it can do without
+them.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from fnmatch import fnmatchcase
+from itertools import takewhile
 from typing import Any
 
 import numpy as np
 
-from opfpy.formats.limits import max_computed_values
-from opfpy.formats.matpower.matlab import arrays, functions
-from opfpy.formats.matpower.matlab.constants import INDEX_FUNCTIONS
+from opfpy.formats.matpower.matlab import arrays
+from opfpy.formats.matpower.matlab.constants import INDEX_FUNCTIONS, NO_EFFECT
+from opfpy.formats.matpower.matlab.evaluator import Evaluator, OtherFiles
 from opfpy.formats.matpower.matlab.parser import parse
 from opfpy.formats.matpower.matlab.tree import (
     Assignment,
     Brackets,
-    Chain,
+    Call,
     Command,
     Expression,
+    For,
     If,
-    Range,
     Reference,
     Refusal,
+    Skipped,
     Statement,
     Subscript,
-    Unary,
+    Unsupported,
+    While,
 )
+
+_JUMPS = ("return", "break", "continue")
 
 
 @dataclass
@@ -37,41 +48,46 @@ class Workspace:
     variables: dict[str, Any] = field(default_factory=dict)
     statement_lines: dict[str, int] = field(default_factory=dict)
     row_lines: dict[str, np.ndarray] = field(default_factory=dict)
+    has_skipped: bool = False
 
 
-def run(text: str) -> Workspace:
+def run(text: str, others: OtherFiles | None = None) -> Workspace:
     """Run a function file or a script. Anything that is not understood raises `CaseError` with its line."""
     program = parse(text)
     workspace = Workspace(program.outputs)
     with np.errstate(all="ignore"):
-        _Interpreter(text, workspace).execute(program.body)
+        _Interpreter(text, workspace, others).execute(program.body)
     return workspace
 
 
-class _Interpreter:
-    def __init__(self, text: str, workspace: Workspace) -> None:
-        self.text = text
-        self.workspace = workspace
-        self.variables = workspace.variables
-        self.budget = arrays.Budget(max_computed_values(len(text)))
-        self.ends: list[int] = []  # what `end` means in each subscript being evaluated
+class _Interpreter(Evaluator):
+    def __init__(self, text: str, workspace: Workspace, others: OtherFiles | None) -> None:
+        super().__init__(len(text), workspace.variables, others)
+        self.text, self.workspace = text, workspace
 
-    def execute(self, body: list[Statement]) -> bool:
-        """Run statements. False after a `return`."""
+    def execute(self, body: list[Statement]) -> str | None:
+        """Run statements. Returns the keyword, such as `break`, if one of them jumps out."""
         for statement in body:
+            jump = None
             match statement:
-                case Command("return"):
-                    return False
-                case Command("define_constants"):
-                    for constants in INDEX_FUNCTIONS.values():
-                        self.variables.update({name: arrays.scalar(n) for name, n in constants.items()})
-                case If(branches):
-                    if not self.execute(self.chosen(branches)):
-                        return False
                 case Assignment(line):
                     with self.blame(line):
                         self.assignment(statement)
-        return True
+                case If(branches):
+                    jump = self.execute(self.chosen(branches))
+                case For(line, _, _, inner) | While(line, _, inner):
+                    with self.blame(line):
+                        jump = self.repeat(self.turns(statement), inner)
+                case Command(name) if name in _JUMPS:
+                    jump = name
+                case Command(name, words):
+                    self.command(name, words)
+                case Call(line, reference):
+                    with self.blame(line):
+                        self.bare_call(reference)
+            if jump:
+                return jump
+        return None
 
     @contextmanager
     def blame(self, line: int) -> Iterator[None]:
@@ -83,24 +99,76 @@ class _Interpreter:
     def chosen(self, branches: list[tuple[int, Expression, list[Statement]]]) -> list[Statement]:
         for line, condition, body in branches:
             with self.blame(line):
-                holds = arrays.truth(self.value(condition))
-            if holds.size and holds.all():
-                return body
+                if self.holds(condition):
+                    return body
         return []
+
+    def turns(self, loop: For | While) -> Iterator[None]:
+        """Prepares each turn of a loop."""
+        if isinstance(loop, While):
+            while self.holds(loop.condition):
+                yield
+            return
+        columns = arrays.array(self.value(loop.columns))
+        for column in range(columns.shape[1] if columns.size else 0):
+            self.variables[loop.variable] = self.budget.copy(columns[:, column : column + 1])
+            yield
+
+    def repeat(self, turns: Iterator[None], body: list[Statement]) -> str | None:
+        self.loops += 1
+        jump = None
+        for _ in turns:
+            self.steps.spend(1 + len(body))
+            jump = self.execute(body)
+            if jump in ("break", "return"):
+                break
+        self.loops -= 1
+        return jump if jump == "return" else None
+
+    def command(self, name: str, words: list[str]) -> None:
+        """The other commands, such as clc, leave the variables as they are."""
+        if name == "define_constants":
+            for constants in INDEX_FUNCTIONS.values():
+                self.variables.update({name: arrays.scalar(n) for name, n in constants.items()})
+        elif name in ("clear", "clearvars"):
+            cleared, _, kept = " ".join(words).partition("-except")
+            everything = cleared.split() in ([], ["all"], ["-all"], ["variables"])
+            for variable in list(self.variables):
+                if (everything or _matches(variable, cleared)) and not _matches(variable, kept):
+                    del self.variables[variable]
+
+    def bare_call(self, reference: Reference) -> None:
+        match reference:
+            case Reference(name) if name in self.variables:
+                self.read(reference, copy=False)  # MATLAB would show it
+            case Reference("error", [Subscript([*_, str(message)] | [str(message), *_])]):
+                raise Refusal(f"the file stops with an error of its own: {message!r:.100}")
+            case Reference("assert", [Subscript([condition, *_])]) if condition is not None:
+                if not self.holds(condition):
+                    raise Refusal("the file's own assertion fails")
+            case Reference(name) if name not in NO_EFFECT:
+                raise Refusal(f"this statement is not understood: {name} might change the case")
 
     def assignment(self, statement: Assignment) -> None:
         source, targets = statement.value, statement.targets
-        if len(targets) == 1:
-            values = [self.value(source)]
-        elif isinstance(source, Reference) and source.name not in self.variables:
-            values = self.call(source, len(targets))
-        else:
-            raise Refusal("only a function such as idx_bus can fill several variables")
         deleting = isinstance(source, Brackets) and not source.braces and not source.lines
-        for target, value in zip(targets, values, strict=True):
-            if target:
-                self.stored(self.variables, [target.name, *target.steps], value, deleting)
-                self.note_lines(statement, target, value, deleting)
+        try:
+            if len(targets) == 1:
+                values = [self.value(source)]
+            elif isinstance(source, Reference) and source.name not in self.variables:
+                values = self.call(source, len(targets))
+            else:
+                raise Unsupported("only a function such as idx_bus can fill several variables")
+            for target, value in zip(targets, values, strict=True):
+                if target:
+                    self.stored(self.variables, [target.name, *target.steps], value, deleting)
+                    self.note_lines(statement, target, value, deleting)
+        except Unsupported as cause:
+            self.workspace.has_skipped = True
+            skipped = Skipped(str(cause), cause.line or statement.line)
+            for target in filter(None, targets):
+                fields = takewhile(lambda step: isinstance(step, str), target.steps)
+                self.stored(self.variables, [target.name, *fields], skipped, deleting=False)
 
     def note_lines(self, statement: Assignment, target: Reference, value: Any, deleting: bool) -> None:
         fields = [step for step in target.steps if isinstance(step, str)]
@@ -120,6 +188,8 @@ class _Interpreter:
         """`holder`, which is None if new, after `value` was put at the end of `steps`."""
         if not steps:
             return value
+        if isinstance(holder, Skipped):
+            return holder
         step, rest = steps[0], steps[1:]
         if isinstance(step, str):
             if holder is None or (isinstance(holder, np.ndarray) and not holder.size):
@@ -129,7 +199,7 @@ class _Interpreter:
             holder[step] = self.stored(holder.get(step), rest, value, deleting)
             return holder
         if rest:
-            raise Refusal("nothing may follow a subscript on the left of an assignment")
+            raise Unsupported("nothing may follow a subscript on the left of an assignment")
         holder = np.zeros((0, 0)) if holder is None else arrays.array(holder)
         indices = self.indices(holder, step)
         if deleting and not step.braces:
@@ -137,93 +207,6 @@ class _Interpreter:
         content = arrays.cell([value], (1, 1)) if step.braces else arrays.array(value)
         return arrays.assign(holder, indices, content, self.budget)
 
-    def value(self, node: Expression) -> Any:
-        match node:
-            case float():
-                return arrays.scalar(node)
-            case Reference():
-                return self.read(node)
-            case Unary(operator, operand):
-                return functions.unary(operator, self.value(operand))
-            case Chain(first, rest):
-                result = self.value(first)
-                for operator, right in rest:
-                    result = self.apply(operator, result, right)
-                return result
-            case Range(start, step, stop):
-                first_value, stride, last = (arrays.number(self.value(part)) for part in (start, step, stop))
-                return functions.colon(first_value, stride, last, self.budget)
-            case Brackets():
-                return self.brackets(node)
-        return node
 
-    def apply(self, operator: str, left: Any, right: Expression | None) -> Any:
-        if right is None:
-            return functions.unary(operator, left)
-        if operator not in ("&&", "||"):
-            return functions.binary(operator, left, self.value(right), self.budget)
-        decided = bool(arrays.number(arrays.truth(left))) == (operator == "||")
-        return np.array([[bool(arrays.number(arrays.truth(left if decided else self.value(right))))]])
-
-    def brackets(self, node: Brackets) -> Any:
-        if isinstance(node.rows, np.ndarray):
-            return node.rows  # without loops, no statement runs twice
-        if node.braces and not node.rows:
-            return arrays.cell([], (0, 0))
-        rows = []
-        for row, line in zip(node.rows, node.lines, strict=True):
-            try:
-                if node.braces:
-                    rows.append(arrays.cell([self.value(entry) for entry in row], (1, -1)))
-                else:
-                    rows.append(arrays.join_row([self.entry(entry) for entry in row], line))
-            except Refusal as refusal:
-                refusal.line = refusal.line or line
-                raise
-        return arrays.stack_rows(rows, node.lines)
-
-    def entry(self, node: Expression) -> Any:
-        """The value of a matrix entry: a bare float for one number, which is much quicker to join."""
-        if isinstance(node, float):
-            return node
-        value = self.variables.get(node.name) if isinstance(node, Reference) and not node.steps else None
-        if isinstance(value, np.ndarray) and value.size == 1 and value.dtype == float:
-            return value.item()
-        return self.value(node)
-
-    def read(self, reference: Reference) -> Any:
-        if reference.name == "end" and self.ends and not reference.steps:
-            return arrays.scalar(self.ends[-1])
-        if reference.name not in self.variables:
-            return self.call(reference, 1)[0]
-        value = self.variables[reference.name]
-        for step in reference.steps:
-            if isinstance(step, str):
-                if not isinstance(value, dict) or step not in value:
-                    raise Refusal(f"{reference.name} has no field {step}")
-                value = value[step]
-                continue
-            value = arrays.select(arrays.array(value), self.indices(value, step), self.budget)
-            if step.braces:
-                if not arrays.is_cell(value) or value.size != 1:
-                    raise Refusal("{ } must pick one entry of a cell array")
-                value = value.item()
-        return self.budget.copy(value)
-
-    def indices(self, indexed: np.ndarray, subscript: Subscript) -> list[arrays.Index]:
-        indices = []
-        for axis, argument in enumerate(subscript.arguments or [None, None]):
-            self.ends.append(arrays.extent(indexed, axis, len(subscript.arguments) or 2))
-            indices.append(None if argument is None else self.value(argument))
-            self.ends.pop()
-        return indices
-
-    def call(self, reference: Reference, outputs: int) -> list[Any]:
-        match reference.steps:
-            case []:
-                arguments = []
-            case [Subscript(given, braces=False)] if None not in given:
-                arguments = [self.value(argument) for argument in given if argument is not None]
-            case _:
-                raise Refusal(f"there is no variable {reference.name}")
-        return functions.call(reference.name, arguments, outputs, self.budget)
+def _matches(variable: str, patterns: str) -> bool:
+    return any(fnmatchcase(variable, pattern) for pattern in patterns.split())

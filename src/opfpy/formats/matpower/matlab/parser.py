@@ -10,13 +10,17 @@ import re
 from typing import NoReturn
 
 from opfpy.formats.limits import MAX_CODE_DEPTH
+from opfpy.formats.matpower.matlab.constants import NO_EFFECT
 from opfpy.formats.matpower.matlab.plain import NUMBER, plain_matrix, plain_row
 from opfpy.formats.matpower.matlab.tree import (
     Assignment,
     Brackets,
+    Call,
     Chain,
     Command,
     Expression,
+    For,
+    Handle,
     If,
     Program,
     Range,
@@ -25,13 +29,14 @@ from opfpy.formats.matpower.matlab.tree import (
     Statement,
     Subscript,
     Unary,
+    While,
 )
 
 _BLANKS = re.compile(r"(?:[^\S\n]+|\.\.\..*\n?(?:[^\S\n]*[%#].*\n)*|[%#].*)+")
 _COMMENT_LINES = re.compile(r"(?:%.*\n){1,1000}")  # the bound keeps the matcher's stack small
 _NAME = re.compile(r"[A-Za-z][A-Za-z0-9_]*")
 _FIELD = re.compile(rf"\.({_NAME.pattern})")
-_NUMBER = re.compile(NUMBER)
+_NUMBER = re.compile(rf"({NUMBER})([ij]\b)?")
 _STRING = re.compile(r"""'([^'\n]*(?:''[^'\n]*)*)'(?!')|"([^"\n]*(?:""[^"\n]*)*)"(?!")""")
 _OPERATOR = re.compile(r"\|\||&&|[=~!<>]=|\.?[*/^']|[-+|&<>:]")
 _LONE_COLON = re.compile(r":(?=\s*[,)}])")
@@ -41,8 +46,11 @@ _BLOCK_COMMENT_MARK = re.compile(r"^[^\S\n]*[%#]([{}])[^\S\n]*$", re.MULTILINE)
 _LEVELS = ("||", "&&", "|", "&", "== ~= != < <= > >=", ":", "+ -", "* / .* ./", "", "^ .^ ' .'")
 _PRECEDENCE = {operator: level for level, operators in enumerate(_LEVELS) for operator in operators.split()}
 _SIGN = _LEVELS.index("")
-_BLOCK_ENDS = ("end", "endif", "endfunction", "else", "elseif")
-_UNDERSTOOD = "a case file may hold assignments, if blocks and define_constants only"
+_BLOCK_ENDS = ("end", "endif", "endfor", "endwhile", "endfunction", "else", "elseif", "function")
+_KEYWORDS = ("define_constants", "return", "break", "continue")
+_COMMANDS = ("clear", "clearvars", "clc", "close", "format", "warning", "more", "echo", "diary", "addpath")
+_WORDS = re.compile(r"(?![^\S\n]*[=(.{])[^;,%#\n]*")  # after a command; else it is a variable or a call
+_UNDERSTOOD = "a case file may hold assignments, if blocks and loops"
 
 
 def parse(text: str) -> Program:
@@ -79,7 +87,7 @@ class _Parser:
     def __init__(self, text: str) -> None:
         self.text = text
         self.at = 0
-        self.depth = 0
+        self.depth = self.loops = 0
         self.counted = (0, 1)  # a position and its line
 
     def program(self) -> Program:
@@ -89,7 +97,8 @@ class _Parser:
         body = self.block()
         if outputs and self.take_word("end", "endfunction"):
             self.skip_separators()
-        if self.peek():
+        # Functions after the first are the file's own helpers. A call to one is not supported.
+        if self.peek() and not (body and self.word() == "function"):
             self.unexpected()
         return Program(outputs, body)
 
@@ -113,19 +122,50 @@ class _Parser:
 
     def statement(self) -> Statement:
         line = self.line()
-        if name := self.take_word("define_constants", "return"):
-            return Command(name)
+        if name := self.take_word(*_KEYWORDS):
+            if name in ("break", "continue") and not self.loops:
+                raise Refusal(f"{name} stands outside a loop")
+            return Command(name, [])
+        if (name := self.word()) in _COMMANDS and (words := _WORDS.match(self.text, self.at + len(name))):
+            self.at = words.end()
+            return Command(name, words[0].split())
         if self.take_word("if"):
             return self.conditional(line)
+        if self.take_word("for"):
+            return self.for_loop(line)
+        if self.take_word("while"):
+            return While(line, self.expression(), self.loop_body("while", line))
         if not self.word() and self.peek() != "[":
             self.unexpected()
         targets = self.targets()
+        if self.take("="):
+            return Assignment(line, targets, self.expression())
+        if len(targets) == 1 and (called := targets[0]):
+            is_whole = called.name in NO_EFFECT or any(isinstance(step, Subscript) for step in called.steps)
+            if self.peek() in ("\n", ";", ",") or (is_whole and not self.peek()):
+                return Call(line, called)
+        if self.peek():
+            raise Refusal(f"this statement is not understood: {_UNDERSTOOD}", line)
+        raise Refusal("the file is cut off in the middle of a statement", line)
+
+    def for_loop(self, line: int) -> For:
+        bracketed = self.take("(")
+        self.peek()
+        variable = (self.match(_NAME) or self.unexpected())[0]
         if not self.take("="):
-            ending = (
-                "the file is cut off" if self.at == len(self.text) else "this statement is not understood"
-            )
-            raise Refusal(f"{ending}: {_UNDERSTOOD}", line)
-        return Assignment(line, targets, self.expression())
+            self.unexpected()
+        columns = self.expression()
+        if bracketed and not self.take(")"):
+            self.unexpected()
+        return For(line, variable, columns, self.loop_body("for", line))
+
+    def loop_body(self, keyword: str, line: int) -> list[Statement]:
+        self.loops += 1
+        body = self.block()
+        self.loops -= 1
+        if not self.take_word("end", f"end{keyword}"):
+            raise Refusal(f"this `{keyword}` has no `end`", line)
+        return body
 
     def conditional(self, line: int) -> If:
         branches = [(line, self.expression(), self.block())]
@@ -152,7 +192,7 @@ class _Parser:
         chain = Chain(self.operand(listed, lowest), [])
         while operator := self.operator(listed, lowest):
             if operator.endswith("'"):
-                chain.rest.append(("'", None))
+                chain.rest.append((operator, None))
                 continue
             right = self.expression(listed, _PRECEDENCE[operator] + 1)
             if operator != ":":
@@ -183,11 +223,16 @@ class _Parser:
         if letter.isalpha():
             return self.reference(listed)
         if number := self.match(_NUMBER):
-            return float(number[0])
+            return complex(0, float(number[1])) if number[2] else float(number[1])
         if string := self.match(_STRING):
             return string[0][1:-1].replace(letter * 2, letter)
         if letter in ("'", '"'):
             raise Refusal("this text has no closing quote")
+        if self.take("@"):
+            if self.take("("):
+                self.subscript(")")
+            self.expression(listed)
+            return Handle()
         if not letter or letter not in "+-~!([{":
             self.unexpected()
         self.at += 1
@@ -266,7 +311,8 @@ class _Parser:
 
     def take(self, letter: str) -> bool:
         found = self.peek() == letter
-        self.at += found
+        if found:
+            self.at += 1
         return found
 
     def word(self) -> str:

@@ -23,6 +23,21 @@ class Refusal(Exception):
         return CaseError(f"line {line}: {self}\n    {shown}{' ...' if len(code) > 120 else ''}")
 
 
+class Unsupported(Refusal):
+    """Code that MATLAB might run and we cannot. It matters only if the model needs its value."""
+
+
+@dataclass(frozen=True)
+class Skipped:
+    """Stands for the value of an unsupported assignment."""
+
+    cause: str
+    line: int
+
+    def refusal(self) -> Unsupported:
+        return Unsupported(self.cause, self.line)
+
+
 @dataclass(slots=True)
 class Subscript:
     """`(a, b)`, which may also be a call's arguments, or `{a, b}`. None stands for a lone colon."""
@@ -69,7 +84,12 @@ class Brackets:
     braces: bool
 
 
-Expression = float | str | Reference | Unary | Chain | Range | Brackets
+@dataclass(slots=True)
+class Handle:
+    """`@name` or `@(x) ...`, which is parsed only to get past it."""
+
+
+Expression = float | complex | str | Reference | Unary | Chain | Range | Brackets | Handle
 
 
 @dataclass(slots=True)
@@ -85,13 +105,37 @@ class If:
 
 
 @dataclass(slots=True)
+class For:
+    line: int
+    variable: str
+    columns: Expression
+    body: list[Statement]
+
+
+@dataclass(slots=True)
+class While:
+    line: int
+    condition: Expression
+    body: list[Statement]
+
+
+@dataclass(slots=True)
 class Command:
-    """`define_constants` or `return`."""
+    """A keyword such as `return`, or a command with bare words, such as `clear a b`."""
 
     name: str
+    words: list[str]
 
 
-Statement = Assignment | If | Command
+@dataclass(slots=True)
+class Call:
+    """A function or variable with nothing to its left, such as `disp(x)`."""
+
+    line: int
+    reference: Reference
+
+
+Statement = Assignment | If | For | While | Command | Call
 
 
 @dataclass(slots=True)
