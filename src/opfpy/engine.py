@@ -30,7 +30,7 @@ from opfpy.problems.warm import remember, warm_start
 from opfpy.results.result import Result
 from opfpy.solvers import auto
 from opfpy.solvers.method import Method
-from opfpy.solvers.monitor import Monitor, Outcome
+from opfpy.solvers.monitor import Best, Monitor, Outcome, feasibility
 from opfpy.solvers.newton import NewtonSystem
 from opfpy.solvers.settings import Settings, SolverKeywords
 
@@ -98,6 +98,17 @@ class Engine:
     def __init__(self, settings: OPFSettings, workspace: Workspace) -> None:
         self.settings, self.workspace, self.monitor = settings, workspace, settings.new_monitor()
 
+    def afresh(self) -> Engine:
+        """For a solve on the side, by "auto": with a history of its own, in what is left of the limits."""
+        settings, monitor = self.settings, self.monitor
+        left = {
+            "time_limit": monitor.deadline - time.perf_counter(),
+            "max_iter": None if settings.max_iter is None else settings.max_iter - len(monitor.history),
+        }
+        return Engine(
+            settings.replace(method=None, start="auto", callback=None, verbose=False, **left), self.workspace
+        )
+
     def program(
         self,
         net: Network,
@@ -149,20 +160,24 @@ class Engine:
             return starts.present(program, flow.network) if flow.success else starts.flat(program)
         return {"flat": starts.flat, "midpoint": starts.midpoint, "case": starts.present}[start](program)
 
-    def optimise(self, program: Program, attempts: Sequence[auto.Attempt]) -> Outcome:
+    def optimise(
+        self, program: Program, attempts: Sequence[auto.Attempt], best: Best | None = None
+    ) -> Outcome:
         system = NewtonSystem(program, self.workspace.kkt(program.sparsity, self.settings))
-        return auto.run(system, attempts, self.monitor)
+        return auto.run(system, attempts, self.monitor, best)
 
 
 def make_result(program: Program, outcome: Outcome, monitor: Monitor, objective_name: str) -> Result:
     """The result at the outcome's point, which is called optimal only if it passes a fresh check."""
-    solution = Solution(program, outcome.point.x, outcome.point.multipliers)
+    solution = Solution(program, outcome.returned.x, outcome.returned.multipliers)
     status, message = outcome.status, outcome.message
     if status == "optimal" and not (violation := solution.violation()) <= monitor.tol:
         status, message = (
             "failed",
             f"the method stopped at a point that misses a limit by {violation:.1e} p.u.",
         )
+    elif status != "optimal":
+        message += feasibility(solution.violation(), monitor.tol, " p.u.")
     return Result(
         status=status,
         message=message,

@@ -9,7 +9,7 @@ an upper limit and negative at a lower one.
 from dataclasses import dataclass
 from typing import Protocol
 
-from opfcore.arrays import Floats, Indices
+from opfcore.arrays import Floats, Indices, Mask
 from opfcore.kkt.layout import Sparsity
 
 
@@ -29,8 +29,14 @@ class Problem(Protocol):
     def derivatives(self) -> tuple[Floats, Floats]:
         """The gradient and the Jacobian's values at the last point. A later call may overwrite them."""
 
-    def hessian(self, y: Floats) -> Floats:
-        """The values of the Lagrangian's Hessian at the last point. A later call may overwrite them."""
+    def hessian(self, y: Floats, convexity: float = 0.0) -> Floats:
+        """The values of the Lagrangian's Hessian at the last point. A later call may overwrite them.
+
+        A problem that knows which of its terms are concave leaves out the share `convexity` of those.
+        """
+
+    def skip(self, idle_rows: Mask | None) -> None:
+        """These of the `seldom_binding` rows have no multiplier, so their derivatives will not be read."""
 
 
 @dataclass(frozen=True)

@@ -44,8 +44,10 @@ def by_circuit_laws(sample):
     first, second = x[: 2 * len(program.net.bus)].reshape(-1, 2).T
     voltage = second + 1j * first if grid.rectangular else second * np.exp(1j * first)
     controls = {"tap": np.where(branch.tap == 0, 1, branch.tap), "shift": np.radians(branch.shift)}
-    for values, variable in zip(controls.values(), (grid.ratio_variable, grid.shift_variable), strict=True):
-        values[grid.controlled[variable >= 0]] = x[variable[variable >= 0]]
+    tapped, shifted = grid.inner_variable >= 0, grid.shift_variable >= 0
+    taps = grid.controlled[tapped]
+    controls["tap"][taps] = np.abs(voltage[grid.from_bus[taps]]) / x[grid.inner_variable[tapped]]
+    controls["shift"][grid.controlled[shifted]] = x[grid.shift_variable[shifted]]
     behind = voltage[grid.from_bus] / (controls["tap"] * np.exp(1j * controls["shift"]))
     far = voltage[grid.to_bus]
     impedance, charging = branch.r + 1j * branch.x, (branch.g + 1j * branch.b) / 2

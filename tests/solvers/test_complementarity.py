@@ -12,7 +12,7 @@ import opfpy
 from opfcore.backends import Kernels
 from opfpy.methods import JacobianSmoothing, Semismooth, Smoothing
 from opfpy.minimization.functions import Functions
-from opfpy.minimization.program import Program
+from opfpy.minimization.program import UserProblem
 from opfpy.nlp import Start
 from opfpy.solvers import initial
 from opfpy.solvers.equations import Equations
@@ -82,7 +82,7 @@ def small_system():
         limits=(-1, 0.5),
     )
     functions = Functions(nlp)
-    program = Program(functions, functions.x0)
+    program = UserProblem(functions, functions.x0)
     program.analyse()
     return NewtonSystem(program, Settings().new_kkt(program.sparsity)), Start(functions.x0, np.full(6, 0.3))
 
@@ -119,7 +119,7 @@ def test_a_limit_held_by_a_negative_multiplier_is_no_optimum(name):
         x0=[0], bounds=(0, np.inf), objective=lambda x: (x - 1) ** 2, gradient=lambda x: 2 * (x - 1)
     )
     functions = Functions(nlp)
-    program = Program(functions, functions.x0)
+    program = UserProblem(functions, functions.x0)
     program.analyse()
     settings = Settings(method=name)
     system, monitor = NewtonSystem(program, settings.new_kkt(program.sparsity)), settings.new_monitor()

@@ -6,7 +6,8 @@
 #     St = T + B,   T ~ exp(2b),   B ~ exp(a + b - jδ)
 #
 # so every derivative in (δ, a, b) is a sum of these same four parts. A current limit also sees τ = ln ratio.
-# The chain rule through each bus's (θ, ln V) then gives either coordinate system, taps and shifts.
+# The chain rule through each bus's (θ, ln V) then gives either coordinate system, taps and shifts. Behind a free
+# tap a = ln u for a variable u, and the from bus moves τ = ln Vf - ln u alone.
 
 cdef extern from "always_inline.h":
     pass
@@ -110,6 +111,14 @@ cdef inline void sum_gradient(const Sum *total, Vector *g) noexcept nogil:
     g[TAU] = splat(0)
 
 
+cdef inline void weigh_admittances(const Vector *y, int side, Vector on_p, Vector on_q, Vector *weights) noexcept nogil:
+    """Add the weights on w, as in `end_flows`, that make up on_p P + on_q Q of this end."""
+    cdef int own = 2 * side, across = 2 - 2 * side
+    weights[side] += on_p * y[own] + on_q * y[own + 1]
+    weights[2] += on_p * y[across] + on_q * y[across + 1]
+    weights[3] += (1 - 2 * side) * (on_q * y[across] - on_p * y[across + 1])
+
+
 cdef inline void weigh_flows(const End *end, int side, Vector on_p, Vector on_q, Sum *total) noexcept nogil:
     total.own[side] += on_p * end.own_p + on_q * end.own_q
     total.across += on_p * end.across_p + on_q * end.across_q
@@ -176,14 +185,27 @@ cdef inline void chain_both(
     chain(rectangular, column, half[1], half[3], &out[2])
 
 
+cdef inline Vector by_from_bus(const Vector *tapped, Vector by_a, Vector by_tau) noexcept nogil:
+    """The derivative in ln Vf. `tapped` is above 0 where the tap is free, or null if none is."""
+    return if_above(tapped[0], splat(0), by_tau, by_a) if tapped else by_a
+
+
+cdef inline void see_from_bus(const Vector *tapped, Curvature *c) noexcept nogil:
+    """Put the derivatives in ln Vf where those in a were."""
+    c.gradient[LN_F] = by_from_bus(tapped, c.gradient[LN_F], c.gradient[TAU])
+    c.hessian[4 * LN_F + DELTA] = by_from_bus(tapped, c.hessian[4 * LN_F + DELTA], c.hessian[4 * TAU + DELTA])
+    c.hessian[4 * LN_F + LN_F] = by_from_bus(tapped, c.hessian[4 * LN_F + LN_F], c.hessian[4 * TAU + TAU])
+    c.hessian[4 * LN_T + LN_F] = by_from_bus(tapped, c.hessian[4 * LN_T + LN_F], c.hessian[4 * TAU + LN_T])
+
+
 cdef inline void chain_branch(
-    bint rectangular, const Bus *ends, const Vector *g, Vector scale, Vector *out
+    bint rectangular, const Bus *ends, const Vector *tapped, const Vector *g, Vector scale, Vector *out
 ) noexcept nogil:
-    chain(rectangular, &ends[0], scale * g[DELTA], scale * g[LN_F], out)
+    chain(rectangular, &ends[0], scale * g[DELTA], scale * by_from_bus(tapped, g[LN_F], g[TAU]), out)
     chain(rectangular, &ends[1], -scale * g[DELTA], scale * g[LN_T], &out[2])
 
 
 cdef inline void chain_controls(const Vector *per_control, const Vector *g, Vector scale, Vector *out) noexcept nogil:
-    """per_control is ∂(ln ratio)/∂variable and ∂shift/∂variable."""
+    """per_control is ∂τ/∂u and ∂shift/∂variable."""
     out[0] = scale * (g[TAU] - g[LN_F]) * per_control[0]
     out[1] = -scale * g[DELTA] * per_control[1]

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from opfcore.arrays import Floats, Indices
+from opfcore.arrays import Floats, Indices, Mask
 from opfcore.equations.grid import NONE, Grid
 
 
@@ -42,7 +42,10 @@ class DCEquations:
     def jacobian(self, out: Floats) -> None:
         """It has no entries."""
 
-    def hessian(self, y: Floats, out: Floats) -> None:
+    def skip(self, idle: Mask | None) -> None:
+        """It has no rows of its own."""
+
+    def hessian(self, y: Floats, out: Floats, convexity: float = 0.0) -> None:
         """It has no entries."""
 
     def flows(self) -> Floats:

@@ -28,9 +28,12 @@ class Grid:
     ratio: Floats
     shift: Floats
 
-    # Branches whose ratio or shift is a variable (or NONE), and buses whose susceptance is one.
+    # Branches whose ratio or shift is free, and buses whose susceptance is. In place of a free ratio the
+    # flows see the magnitude u behind the tap, and its row gets Vf / u. Each is NONE where that control is
+    # fixed.
     controlled: Indices = field(default_factory=_no_indices)
-    ratio_variable: Indices = field(default_factory=_no_indices)
+    inner_variable: Indices = field(default_factory=_no_indices)
+    ratio_row: Indices = field(default_factory=_no_indices)
     shift_variable: Indices = field(default_factory=_no_indices)
     switched_bus: Indices = field(default_factory=_no_indices)
     switched_variable: Indices = field(default_factory=_no_indices)
@@ -70,7 +73,7 @@ class Grid:
 
     def _controls(self) -> Indices:
         """Controlled × 2. A missing control repeats the other one, and its derivatives are zero."""
-        both = np.column_stack([self.ratio_variable, self.shift_variable])
+        both = np.column_stack([self.inner_variable, self.shift_variable])
         return np.where(both == NONE, both[:, ::-1], both)
 
     def laplacian(self, weights: Floats, out: Floats) -> None:
@@ -93,6 +96,10 @@ class Grid:
             rows = np.hstack([ends, ends[:, :2]])  # with no limit, its two entries are zero
             rows[self.limited, 4:] = limit_rows
             entries.append(_outer(rows[self.controlled], self._controls()))
+            tied = np.where(self.ratio_row == NONE, rows[self.controlled, 0], self.ratio_row)  # or zeros
+            entries.append(
+                _outer(tied[:, None], np.hstack([ends[self.controlled, :2], self._controls()[:, :1]]))
+            )
         entries.append((2 * self.switched_bus + 1, self.switched_variable))
         if len(self.voltage_bus):
             entries.append(_outer(self.voltage_row[:, None], own[self.voltage_bus]))

@@ -3,6 +3,8 @@
 This file walks the network, four elements at a time; branch_math.pxi has the mathematics, and grid.py the
 order of the entries. For the Hessian every row's multiplier is first mapped to weights on the flows, and so
 on the buses (Torres 1998, ch. 6); one pass over the branches and one over the buses do the rest.
+
+Most branches are plain: fixed, and with no limit in force. Their derivatives take a much shorter path.
 """
 
 cimport cython
@@ -31,7 +33,7 @@ cdef struct Pack:
     Bus[2] bus
     End[2] end
     Vector[4] w
-    Vector rating
+    Vector rating, tapped
 
 
 cdef inline void _next(Py_ssize_t first, Py_ssize_t length, Four *four) noexcept nogil:
@@ -101,14 +103,17 @@ cdef inline void _scatter_few(
 cdef class PowerEquations:
     """`jacobian`, `hessian` and `flows` refer to the point last given to `evaluate`. Tables are kept flat."""
 
-    cdef bint rectangular, current
+    cdef bint rectangular, current, has_terms
     cdef double reactive
     cdef Py_ssize_t buses, branches, limits, first_limit_row
-    cdef const int[::1] from_bus, to_bus, controlled, ratio_variable, shift_variable, limit_of
+    cdef const int[::1] from_bus, to_bus, controlled, inner_variable, ratio_row, shift_variable, limit_of
+    cdef int[::1] listed  # the plain branches, then the others
+    cdef Py_ssize_t plain
     cdef const int[::1] switched_bus, switched_variable, term_branch, term_row
     cdef const int[::1] voltage_bus, voltage_row, wrapped_row
     cdef const double[::1] admittance, fixed_shunt, term_weights, voltage_weights, wrapped_centre
-    cdef double[::1] voltage, shunt, sums, by_angle  # of each bus; the last is the Lagrangian's ∂/∂θ
+    cdef double[::1] voltage, shunt, sums  # of each bus
+    cdef double[::1] by_angle, by_square  # rectangular: the Lagrangian's ∂/∂θ, and its plain part's ∂/∂V²
     cdef double[::1] turn, per_control, term_sums    # of each branch; see chain_controls and Grid.term_weights
 
     def __init__(self, grid):
@@ -117,7 +122,7 @@ cdef class PowerEquations:
         self.buses, self.branches, self.limits = len(grid.shunt), len(grid.ratio), len(grid.limited)
         self.from_bus, self.to_bus, self.admittance = grid.from_bus, grid.to_bus, grid.admittance.reshape(-1)
         self.controlled, self.limit_of = grid.controlled, grid.position_in(grid.limited)
-        self.ratio_variable, self.shift_variable = grid.ratio_variable, grid.shift_variable
+        self.inner_variable, self.ratio_row, self.shift_variable = grid.inner_variable, grid.ratio_row, grid.shift_variable
         self.switched_bus, self.switched_variable = grid.switched_bus, grid.switched_variable
         self.term_branch, self.term_row = grid.term_branch, grid.term_row
         self.voltage_bus, self.voltage_row = grid.voltage_bus, grid.voltage_row
@@ -125,12 +130,31 @@ cdef class PowerEquations:
         self.wrapped_row, self.wrapped_centre = grid.wrapped_row, grid.wrapped_centre
         self.fixed_shunt, self.shunt = grid.shunt.reshape(-1), grid.shunt.flatten()
         self.voltage, self.sums = np.zeros((2, 4 * self.buses))
-        self.by_angle = np.zeros(self.buses)
+        self.by_angle, self.by_square = np.zeros((2, self.buses))
         rating = np.ones(self.branches)
         rating[grid.limited] = grid.rating
         self.turn = np.column_stack([1 / grid.ratio, np.cos(grid.shift), np.sin(grid.shift), rating]).ravel()
         self.per_control = np.zeros(2 * self.branches)
-        self.term_sums = np.zeros(4 * self.branches if len(grid.term_branch) else 0)
+        self.term_sums = np.empty(4 * self.branches)
+        self.listed = np.empty(self.branches, dtype=np.int32)
+        self.skip(None)
+
+    def skip(self, const unsigned char[::1] idle):
+        """Spend no work on the derivatives of these limit rows. Their multipliers must be zero."""
+        cdef Py_ssize_t k, row, last = self.branches, controlled = 0
+        cdef bint is_plain, any_idle = idle is not None
+        self.plain = 0
+        for k in range(self.branches):
+            row = self.first_limit_row + 2 * self.limit_of[k]
+            is_plain = self.limit_of[k] < 0 or (any_idle and idle[row] and idle[row + 1])
+            if controlled < self.controlled.shape[0] and self.controlled[controlled] == k:
+                is_plain, controlled = False, controlled + 1
+            if is_plain:
+                self.listed[self.plain] = k
+                self.plain += 1
+            else:
+                last -= 1
+                self.listed[last] = k
 
     cdef inline void _load_buses(self, const Four *buses, Bus *bus) noexcept nogil:
         cdef Vector[4] row
@@ -141,9 +165,9 @@ cdef class PowerEquations:
         bus.beta = row[BETA]
         bus.square = bus.e * bus.e + bus.f * bus.f
 
-    cdef inline void _load(self, Pack *pack) noexcept nogil:
-        """Given pack.branch, the rest."""
-        cdef Vector[4] turn, y
+    cdef inline void _load_products(self, Pack *pack) noexcept nogil:
+        """Given pack.branch, all but the flows."""
+        cdef Vector[4] turn
         cdef Vector real, imaginary
         cdef int side
         _look_up(self.from_bus, &pack.branch, &pack.buses[0])
@@ -158,6 +182,10 @@ cdef class PowerEquations:
         pack.w[2] = real * turn[COSINE] + imaginary * turn[SINE]
         pack.w[3] = imaginary * turn[COSINE] - real * turn[SINE]
         pack.rating = turn[RATING]
+
+    cdef inline void _load(self, Pack *pack) noexcept nogil:
+        cdef Vector[4] y
+        self._load_products(pack)
         _gather(self.admittance, 8, 0, &pack.branch, y)
         end_flows(y, pack.w, 0, &pack.end[0])
         _gather(self.admittance, 8, 4, &pack.branch, y)
@@ -167,6 +195,14 @@ cdef class PowerEquations:
         _next(k, branches.shape[0], four)
         _look_up(branches, four, &pack.branch)
         self._load(pack)
+        pack.tapped = splat(0)
+        if self.controlled.shape[0]:
+            pack.tapped = -_column(self.per_control, 2, 0, &pack.branch)
+
+    cdef inline void _next_plain(self, Py_ssize_t k, Pack *pack) noexcept nogil:
+        cdef Four four
+        _next(k, self.plain, &four)
+        _look_up(self.listed, &four, &pack.branch)
 
     cdef inline void _load_term(self, Py_ssize_t k, Four *four, Pack *pack, Sum *total) noexcept nogil:
         cdef Vector[4] weights
@@ -185,15 +221,6 @@ cdef class PowerEquations:
         """Set the controls and the voltages, and add what the shunts draw."""
         cdef Py_ssize_t k, i
         cdef double e, f, square
-        for k in range(self.controlled.shape[0]):
-            i = self.controlled[k]
-            if self.ratio_variable[k] >= 0:
-                self.per_control[2 * i] = 1 / x[self.ratio_variable[k]]
-                self.turn[4 * i + PER_RATIO] = self.per_control[2 * i]
-            if self.shift_variable[k] >= 0:
-                self.per_control[2 * i + 1] = 1
-                self.turn[4 * i + COSINE] = cos(x[self.shift_variable[k]])
-                self.turn[4 * i + SINE] = sin(x[self.shift_variable[k]])
         for k in range(self.switched_bus.shape[0]):
             i = 2 * self.switched_bus[k] + 1
             self.shunt[i] = self.fixed_shunt[i] - x[self.switched_variable[k]]
@@ -208,6 +235,24 @@ cdef class PowerEquations:
             self.voltage[4 * i + E], self.voltage[4 * i + F] = e, f
             c[2 * i] += self.shunt[2 * i] * square
             c[2 * i + 1] += self.shunt[2 * i + 1] * square
+        for k in range(self.controlled.shape[0]):
+            i = self.controlled[k]
+            if self.inner_variable[k] >= 0:
+                self.per_control[2 * i] = -1 / x[self.inner_variable[k]]
+                self.turn[4 * i + PER_RATIO] = x[self.inner_variable[k]] / sqrt(self._square(self.from_bus[i]))
+                c[self.ratio_row[k]] += self._ratio(k)
+            if self.shift_variable[k] >= 0:
+                self.per_control[2 * i + 1] = 1
+                self.turn[4 * i + COSINE] = cos(x[self.shift_variable[k]])
+                self.turn[4 * i + SINE] = sin(x[self.shift_variable[k]])
+
+    cdef inline double _ratio(self, Py_ssize_t k) noexcept nogil:
+        """Of a controlled branch, or 0 if it is fixed."""
+        return 1 / self.turn[4 * self.controlled[k] + PER_RATIO] if self.ratio_row[k] >= 0 else 0
+
+    cdef inline double _ratio_share(self, const double[::1] y, Py_ssize_t k) noexcept nogil:
+        """Of the Lagrangian. As a multiple of exp τ, it is also each of its derivatives in τ."""
+        return y[self.ratio_row[k]] * self._ratio(k) if self.ratio_row[k] >= 0 else 0
 
     cdef inline double _square(self, Py_ssize_t bus) noexcept nogil:
         cdef double e = self.voltage[4 * bus + E], f = self.voltage[4 * bus + F]
@@ -283,20 +328,23 @@ cdef class PowerEquations:
                     across[0] = 2 * _column(self.shunt, 2, side, &four) * bus.square
                     chain(self.rectangular, &bus, splat(0), across[0], &own[2 * side])
                 _scatter(own, out, 4, 0, &four, False)
-            for k in range(0, self.branches, 4):
-                _next(k, self.branches, &pack.branch)
+            for k in range(0, self.plain, 4):
+                self._next_plain(k, &pack)
                 self._load(&pack)
-                self._end_jacobian(&pack, 0, limits, out)
-                self._end_jacobian(&pack, 1, limits, out)
+                self._end_jacobian(&pack, 0, NULL, out)
+                self._end_jacobian(&pack, 1, NULL, out)
+            for k in range(self.plain, self.branches, 4):
+                self._load_listed(self.listed, k, &four, &pack)
+                for side in range(2):
+                    self._end_jacobian(&pack, side, &pack.tapped, out)
+                    self._limit_jacobian(&pack, side, limits, out)
             self._term_jacobian(out, self._control_jacobian(out, limits + 8 * self.limits))
 
-    cdef inline void _end_jacobian(self, const Pack *pack, int side, Py_ssize_t limits, double[::1] out) noexcept nogil:
+    cdef inline void _end_jacobian(self, const Pack *pack, int side, const Vector *tapped, double[::1] out) noexcept nogil:
         cdef Vector[4] p, q, own, across
-        cdef Four rows
-        cdef Limit limit
         cdef int i
-        chain_branch(self.rectangular, pack.bus, pack.end[side].dp, splat(1), p)
-        chain_branch(self.rectangular, pack.bus, pack.end[side].dq, splat(1), q)
+        chain_branch(self.rectangular, pack.bus, tapped, pack.end[side].dp, splat(1), p)
+        chain_branch(self.rectangular, pack.bus, tapped, pack.end[side].dq, splat(1), q)
         for i in range(2):
             own[i] = p[2 * side + i]
             own[i + 2] = q[2 * side + i]
@@ -304,9 +352,14 @@ cdef class PowerEquations:
             across[i + 2] = q[2 - 2 * side + i]
         _scatter(own, out, 4, 0, &pack.buses[side], True)
         _scatter(across, out, 8, 4 * self.buses + 4 * side, &pack.branch, False)
+
+    cdef inline void _limit_jacobian(self, const Pack *pack, int side, Py_ssize_t limits, double[::1] out) noexcept nogil:
+        cdef Vector[4] own
+        cdef Four rows
+        cdef Limit limit
         if self.limits:
             self._limit(pack, side, &limit)
-            chain_branch(self.rectangular, pack.bus, limit.gradient, limit.slope, own)
+            chain_branch(self.rectangular, pack.bus, &pack.tapped, limit.gradient, limit.slope, own)
             _look_up(self.limit_of, &pack.branch, &rows)
             _scatter(own, out, 8, limits + 4 * side, &rows, False)
 
@@ -317,6 +370,7 @@ cdef class PowerEquations:
         cdef Vector[2] per_control
         cdef Vector[12] values
         cdef double[4] is_limited
+        cdef Vector ratio
         cdef Pack pack
         cdef Four four
         cdef Limit limit
@@ -331,7 +385,13 @@ cdef class PowerEquations:
                 chain_controls(per_control, pack.end[side].dq, splat(1), &values[4 * side + 2])
                 chain_controls(per_control, limit.gradient, limit.slope * load(is_limited), &values[8 + 2 * side])
             _scatter_few(values, 12, out, 12, start, &four, False)
-        start += 12 * self.controlled.shape[0]
+            ratio = vector_of(
+                self._ratio(four.at[0]), self._ratio(four.at[1]), self._ratio(four.at[2]), self._ratio(four.at[3])
+            )
+            chain(self.rectangular, &pack.bus[0], splat(0), ratio, values)
+            values[2] = ratio * per_control[0]
+            _scatter_few(values, 3, out, 3, start + 12 * self.controlled.shape[0], &four, False)
+        start += 15 * self.controlled.shape[0]
         for k in range(self.switched_bus.shape[0]):
             out[start + k] = -self._square(self.switched_bus[k])
         return start + self.switched_bus.shape[0]
@@ -356,14 +416,19 @@ cdef class PowerEquations:
             self._load_term(k, &four, &pack, &total)
             self._load_controls(&pack, per_control)
             sum_gradient(&total, g)
-            chain_branch(self.rectangular, pack.bus, g, splat(1), values)
+            chain_branch(self.rectangular, pack.bus, &pack.tapped, g, splat(1), values)
             chain_controls(per_control, g, splat(1), &values[4])
             _scatter_few(values, 6, out, 6, start + 2 * self.voltage_bus.shape[0], &four, False)
 
-    def hessian(self, const double[::1] y, double[::1] out):
-        """The Hessian of y · rows."""
+    def hessian(self, const double[::1] y, double[::1] out, double convexity=0):
+        """The Hessian of y · rows, less this share of what is concave in the current through a branch."""
         with nogil:
             self._weigh_buses(y)
+            self._weigh_terms(y, convexity)
+            if self.rectangular:
+                self._plain_rectangular_hessians(y, out)
+            else:
+                self._plain_polar_hessians(y, out)
             if self.current:  # each case is compiled on its own
                 self._branch_hessians(y, out, True)
             else:
@@ -375,19 +440,98 @@ cdef class PowerEquations:
         cdef Py_ssize_t i, k
         cdef double weight
         for i in range(self.buses):
-            weight = (y[2 * i] * self.shunt[2 * i] + y[2 * i + 1] * self.shunt[2 * i + 1]) * self._square(i)
+            weight = y[2 * i] * self.shunt[2 * i] + y[2 * i + 1] * self.shunt[2 * i + 1]
+            self.by_angle[i], self.by_square[i] = 0, weight
+            weight = 0 if self.rectangular else weight * self._square(i)
             store(&self.sums[4 * i], weight * vector_of(2, 0, 0, 4))
-        self.by_angle[:] = 0
+        for k in range(self.controlled.shape[0]):
+            i, weight = self.from_bus[self.controlled[k]], self._ratio_share(y, k)
+            self.sums[4 * i + G_LOG] += weight
+            self.sums[4 * i + H_LOG] += weight
         for k in range(self.voltage_bus.shape[0]):
             i = self.voltage_bus[k]
             weight = y[self.voltage_row[k]] * self.voltage_weights[2 * k + 1] * sqrt(self._square(i))
             self.by_angle[i] += y[self.voltage_row[k]] * self.voltage_weights[2 * k]
             self.sums[4 * i + G_LOG] += weight
             self.sums[4 * i + H_LOG] += weight
-        self.term_sums[:] = 0
+
+    cdef void _weigh_terms(self, const double[::1] y, double convexity) noexcept nogil:
+        cdef Py_ssize_t i, k
+        cdef Vector[4] weights
+        cdef Pack pack
+        self.has_terms = self.term_branch.shape[0] or convexity
+        if self.has_terms:
+            self.term_sums[:] = 0
         for k in range(self.term_branch.shape[0]):
             for i in range(4):
                 self.term_sums[4 * self.term_branch[k] + i] += y[self.term_row[k]] * self.term_weights[4 * k + i]
+        for k in range(0, self.branches if convexity else 0, 4):
+            _next(k, self.branches, &pack.branch)
+            _look_up(self.from_bus, &pack.branch, &pack.buses[0])
+            _look_up(self.to_bus, &pack.branch, &pack.buses[1])
+            self._plain_weights(&pack, y, weights)
+            # A weight c on |Vf' - Vt|² is -2c on Re Vf'Vt*.
+            weights[0] = if_above(weights[2], splat(0), convexity / 2 * weights[2], splat(0))
+            weights[1] = weights[0]
+            weights[2] = -2 * weights[0]
+            weights[3] = splat(0)
+            _scatter(weights, self.term_sums, 4, 0, &pack.branch, True)
+
+    cdef inline void _plain_weights(self, const Pack *pack, const double[::1] y, Vector *weights) noexcept nogil:
+        """These branches' share of the Lagrangian, as in Grid.term_weights. It needs no voltage."""
+        cdef Vector[4] admittance
+        cdef int side
+        for side in range(4):
+            weights[side] = splat(0)
+        if self.has_terms:
+            _gather(self.term_sums, 4, 0, &pack.branch, weights)
+        for side in range(2):
+            _gather(self.admittance, 8, 4 * side, &pack.branch, admittance)
+            weigh_admittances(
+                admittance, side, _column(y, 2, 0, &pack.buses[side]), _column(y, 2, 1, &pack.buses[side]), weights
+            )
+
+    cdef void _plain_rectangular_hessians(self, const double[::1] y, double[::1] out) noexcept nogil:
+        """Torres (6.11) to (6.13): the balances are quadratic, so this is linear in the multipliers alone."""
+        cdef Py_ssize_t k
+        cdef Vector[4] weights, turn, values
+        cdef Pack pack
+        for k in range(0, self.plain, 4):
+            self._next_plain(k, &pack)
+            _look_up(self.from_bus, &pack.branch, &pack.buses[0])
+            _look_up(self.to_bus, &pack.branch, &pack.buses[1])
+            self._plain_weights(&pack, y, weights)
+            _gather(self.turn, 4, 0, &pack.branch, turn)
+            weights[0] *= turn[PER_RATIO] * turn[PER_RATIO]
+            _scatter_few(weights, 1, self.by_square, 1, 0, &pack.buses[0], True)
+            _scatter_few(&weights[1], 1, self.by_square, 1, 0, &pack.buses[1], True)
+            values[0] = (weights[2] * turn[COSINE] - weights[3] * turn[SINE]) * turn[PER_RATIO]
+            values[1] = (weights[2] * turn[SINE] + weights[3] * turn[COSINE]) * turn[PER_RATIO]
+            values[2] = -values[1]
+            values[3] = values[0]
+            _scatter(values, out, 4, 3 * self.buses, &pack.branch, False)
+
+    cdef void _plain_polar_hessians(self, const double[::1] y, double[::1] out) noexcept nogil:
+        cdef Py_ssize_t k
+        cdef int side
+        cdef Vector[4] weights, values
+        cdef Pack pack
+        cdef Sum total
+        for k in range(0, self.plain, 4):
+            self._next_plain(k, &pack)
+            self._load_products(&pack)
+            self._plain_weights(&pack, y, weights)
+            term_sum(weights, pack.w, &total)
+            for side in range(2):
+                values[G_LOG] = 2 * total.own[side] + total.across
+                values[H_ANGLE] = -total.across
+                values[H_MIXED] = (1 - 2 * side) * total.turning
+                values[H_LOG] = 4 * total.own[side] + total.across
+                _scatter(values, self.sums, 4, 0, &pack.buses[side], True)
+            chain_both(
+                False, &pack.bus[0], &pack.bus[1], total.across, total.turning, -total.turning, total.across, values
+            )
+            _scatter(values, out, 4, 3 * self.buses, &pack.branch, False)
 
     cdef inline void _weigh_end(
         self, const Pack *pack, int side, const double[::1] y, bint current, Curvature *c
@@ -419,7 +563,7 @@ cdef class PowerEquations:
             c.gradient[i] = splat(0)
             for j in range(i + 1):
                 c.hessian[4 * i + j] = splat(0)
-        if self.term_sums.shape[0]:
+        if self.has_terms:
             _gather(self.term_sums, 4, 0, &pack.branch, weights)
         term_sum(weights, pack.w, &c.flows)
         self._weigh_end(pack, 0, y, current, c)
@@ -430,11 +574,12 @@ cdef class PowerEquations:
         cdef Py_ssize_t k
         cdef Vector[4] values
         cdef Pack pack
+        cdef Four four
         cdef Curvature c
-        for k in range(0, self.branches, 4):
-            _next(k, self.branches, &pack.branch)
-            self._load(&pack)
+        for k in range(self.plain, self.branches, 4):
+            self._load_listed(self.listed, k, &four, &pack)
             self._curvature(&pack, y, current, &c)
+            see_from_bus(&pack.tapped, &c)
             self._add_to_buses(&pack.buses[0], 1, LN_F, &c)
             self._add_to_buses(&pack.buses[1], -1, LN_T, &c)
             chain_both(
@@ -458,7 +603,7 @@ cdef class PowerEquations:
     cdef void _bus_hessians(self, double[::1] out) noexcept nogil:
         cdef Py_ssize_t k
         cdef Vector[4] sums, block
-        cdef Vector even, odd, by_angle
+        cdef Vector even, odd, by_angle, flat
         cdef Four four
         cdef Bus bus
         for k in range(0, self.buses, 4):
@@ -470,9 +615,10 @@ cdef class PowerEquations:
                 by_angle = _column(self.by_angle, 1, 0, &four)
                 even = bus.alpha * bus.alpha - bus.beta * bus.beta
                 odd = 2 * bus.alpha * bus.beta
-                block[0] += sums[G_LOG] * even - by_angle * odd
+                flat = 2 * _column(self.by_square, 1, 0, &four)
+                block[0] += flat + sums[G_LOG] * even - by_angle * odd
                 block[1] -= sums[G_LOG] * odd + by_angle * even
-                block[2] = block[3] - sums[G_LOG] * even + by_angle * odd
+                block[2] = block[3] + flat - sums[G_LOG] * even + by_angle * odd
             else:
                 block[2] = block[3] - sums[G_LOG] * bus.alpha * bus.alpha
             _scatter_few(block, 3, out, 3, 0, &four, False)
@@ -483,6 +629,7 @@ cdef class PowerEquations:
         cdef Vector[2] per_control
         cdef Vector[4] by_ratio, by_shift
         cdef Vector[11] values
+        cdef Vector share
         cdef Pack pack
         cdef Four four, buses
         cdef Bus bus
@@ -491,13 +638,19 @@ cdef class PowerEquations:
             self._load_listed(self.controlled, k, &four, &pack)
             self._load_controls(&pack, per_control)
             self._curvature(&pack, y, self.current, &c)
+            share = vector_of(
+                self._ratio_share(y, four.at[0]), self._ratio_share(y, four.at[1]),
+                self._ratio_share(y, four.at[2]), self._ratio_share(y, four.at[3]),
+            )
+            c.gradient[TAU] += share
+            c.hessian[4 * <int>TAU + <int>TAU] += share
             for i in range(4):
                 by_ratio[i] = c.hessian[4 * <int>TAU + i] - c.hessian[4 * max(i, <int>LN_F) + min(i, <int>LN_F)]
                 by_shift[i] = -c.hessian[4 * i + DELTA]
-            chain_branch(self.rectangular, pack.bus, by_ratio, per_control[0], values)
-            chain_branch(self.rectangular, pack.bus, by_shift, per_control[1], &values[4])
+            chain_branch(self.rectangular, pack.bus, &pack.tapped, by_ratio, per_control[0], values)
+            chain_branch(self.rectangular, pack.bus, &pack.tapped, by_shift, per_control[1], &values[4])
             chain_controls(per_control, by_ratio, per_control[0], &values[8])
-            values[8] -= (c.gradient[TAU] - c.gradient[LN_F]) * per_control[0] * per_control[0]
+            values[8] += (c.gradient[TAU] - c.gradient[LN_F]) * per_control[0] * per_control[0]
             values[10] = -by_shift[DELTA] * per_control[1]
             _scatter_few(values, 11, out, 11, start, &four, False)
         for k in range(0, self.switched_bus.shape[0], 4):

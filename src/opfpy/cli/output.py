@@ -13,6 +13,7 @@ from typing import Any
 
 import numpy as np
 
+from opfpy.cli.advice import in_flags
 from opfpy.errors import CaseError
 from opfpy.formats.cases import PSSE_SUFFIXES, case_format
 from opfpy.formats.names import find_case
@@ -96,7 +97,9 @@ def deliver(result: Result, args: argparse.Namespace, **more: str) -> int:
     if args.json:
         print_json("result", record.record(result) | more)
     else:
-        print(text.summary(result, [(name.replace("_", " "), value) for name, value in more.items()]))
+        print(
+            in_flags(text.summary(result, [(name.replace("_", " "), value) for name, value in more.items()]))
+        )
     return status
 
 
@@ -121,4 +124,4 @@ def complain(cause: object, kind: str = "error") -> None:
     if isinstance(cause, OSError) and cause.strerror:
         cause = f"{cause.filename}: {cause.strerror}" if cause.filename else cause.strerror
     with suppress(OSError):  # there is nowhere left to say it
-        print(f"opfpy: {kind}: {cause}", file=sys.stderr)
+        print(f"opfpy: {kind}: {in_flags(str(cause))}", file=sys.stderr)

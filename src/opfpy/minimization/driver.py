@@ -14,7 +14,7 @@ from opfpy.minimization.statement import MinimizeOptions, Multipliers, NLPResult
 from opfpy.nlp import Start
 from opfpy.options import checks
 from opfpy.solvers import auto
-from opfpy.solvers.monitor import Monitor, Outcome
+from opfpy.solvers.monitor import Monitor, Outcome, feasibility
 from opfpy.solvers.newton import NewtonSystem
 from opfpy.solvers.settings import Settings
 
@@ -81,12 +81,14 @@ def _result(program: UserProblem, outcome: Outcome, monitor: Monitor) -> NLPResu
     functions, status, message = program.functions, outcome.status, outcome.message
     if status == "failed" and functions.not_finite:
         message += f" ({functions.not_finite})"
-    x = np.clip(outcome.point.x, functions.least, functions.most)
+    x = np.clip(outcome.returned.x, functions.least, functions.most)
     values, objective = np.append(x, functions.rows(x)), functions.objective(x)
     violation = float(np.maximum(program.lower - values, values - program.upper).max(initial=0))
     if status == "optimal" and not violation <= monitor.tol:
         status, message = "failed", f"the method stopped at a point that misses a limit by {violation:.1e}"
-    multipliers = outcome.point.multipliers / program.objective_scale
+    elif status != "optimal":
+        message += feasibility(violation, monitor.tol)
+    multipliers = outcome.returned.multipliers / program.objective_scale
     return NLPResult(
         status=status,
         message=message,

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from scipy import sparse
 
-from opfcore.arrays import Floats, as_indices
+from opfcore.arrays import Floats, Mask, as_indices
 from opfcore.kkt.layout import Sparsity
 from opfpy.errors import CaseError
 from opfpy.minimization.blocks import find_blocks
@@ -102,7 +102,10 @@ class UserProblem:
         jacobian = self._jacobian.values(self.functions.jacobian(self._x))
         return self.objective_scale * self.functions.gradient(self._x), jacobian
 
-    def hessian(self, y: Floats) -> Floats:
+    def skip(self, idle_rows: Mask | None) -> None:
+        """No row is ever idle."""
+
+    def hessian(self, y: Floats, convexity: float = 0.0) -> Floats:
         self.latest = self._x.copy()
         unscaled = self._second(self._x, y / self.objective_scale)
         return self.objective_scale * self._hessian.values(sparse.tril(unscaled))

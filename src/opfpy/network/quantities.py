@@ -2,14 +2,19 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from opfcore.arrays import Floats
+from opfpy.network.model import Network
 
 BASE = -1  # in place of a contingency's number
+HELD = "held"  # in place of a limit's name
+_SET_POINTS = "pg", "qg", "vm"
+_NEAR, _PRICED = 1e-4, 1e-4  # a limit binds within so many p.u., with at least this price a p.u.
 
 
 class Quantity(NamedTuple):
@@ -80,7 +85,8 @@ class Limit:
     index : int
         A bus's or an interface's number, else the row.
     quantity, limit, side : str
-        Such as "vm", "vmax" and "upper". Load that cannot be served is the quantity "load".
+        Such as "vm", "vmax" and "upper". Load that cannot be served is the quantity "load". The `limit`
+        is "held" or "max_move" where an option ties the control to its value in the case.
     bound, value : float
         In `unit`. `amount` is by how much the bound is exceeded.
     multiplier : float
@@ -129,7 +135,9 @@ class Limit:
             return f"bus {self.index}{after}: {self.value:.{digits}f} {self.unit} of load cannot be served"
         value = f"{self.value:.{digits}f} {self.unit}".rstrip() + _DETAIL.get(self.quantity, "")
         element = self.name or f"{self.element} {self.index}"
-        return f"{element}{after}: {value}, {self.side} limit {self.bound:.{digits}f}"
+        bound = "held at" if self.limit == HELD else f"{self.side} limit"
+        tie = " by max_move" if self.limit == "max_move" else ""
+        return f"{element}{after}: {value}, {bound} {self.bound:.{digits}f}{tie}"
 
 
 _DETAIL = {
@@ -159,40 +167,38 @@ def per_unit_size(name: str, base_mva: float) -> float:
     return base_mva if unit.startswith("M") else 180 / np.pi if unit == "degrees" else 1.0
 
 
-def violated(readings: dict[str, Reading], bus_ids: np.ndarray, base_mva: float, tol: float) -> list[Limit]:
+def violated(readings: dict[str, Reading], net: Network, tol: float) -> list[Limit]:
     """The limits exceeded by more than tol p.u., worst first."""
     found: list[Limit] = []
     for name, reading in readings.items():
-        margin = tol * per_unit_size(name, base_mva)
+        margin = tol * per_unit_size(name, net.base_mva)
         sides = reading.value < reading.lower - margin, reading.value > reading.upper + margin
-        found += _limits(name, reading, sides, bus_ids)
-    return sorted(found, key=lambda limit: -limit.amount / per_unit_size(limit.quantity, base_mva))
+        found += _limits(name, reading, sides, net)
+    return sorted(found, key=lambda limit: -limit.amount / per_unit_size(limit.quantity, net.base_mva))
 
 
-def binding(readings: dict[str, Reading], bus_ids: np.ndarray, base_mva: float) -> list[Limit]:
+def binding(readings: dict[str, Reading], net: Network) -> list[Limit]:
     """The limits that are reached and have a price, dearest per p.u. first."""
     found: list[Limit] = []
     for name, reading in readings.items():
-        size = per_unit_size(name, base_mva)
-        near, chosen = 1e-4 * size, reading.lower < reading.upper
+        size = per_unit_size(name, net.base_mva)
+        near, chosen = _NEAR * size, reading.lower < reading.upper
         if QUANTITIES[name].element in ("interface", "constraint"):
             chosen = np.ones_like(chosen)
-        lower = chosen & (reading.value < reading.lower + near) & (reading.multiplier * size < -1e-4)
-        upper = chosen & (reading.value > reading.upper - near) & (reading.multiplier * size > 1e-4)
-        found += _limits(name, reading, (lower, upper), bus_ids)
-    return sorted(found, key=lambda limit: -limit.multiplier * per_unit_size(limit.quantity, base_mva))
+        lower = chosen & (reading.value < reading.lower + near) & (reading.multiplier * size < -_PRICED)
+        upper = chosen & (reading.value > reading.upper - near) & (reading.multiplier * size > _PRICED)
+        found += _limits(name, reading, (lower, upper), net)
+    return sorted(found, key=lambda limit: -limit.multiplier * per_unit_size(limit.quantity, net.base_mva))
 
 
-def _limits(
-    name: str, reading: Reading, sides: tuple[np.ndarray, np.ndarray], bus_ids: np.ndarray
-) -> list[Limit]:
+def _limits(name: str, reading: Reading, sides: tuple[np.ndarray, np.ndarray], net: Network) -> list[Limit]:
     quantity = QUANTITIES[name]
     return [
         Limit(
             element=quantity.element,
-            index=int(bus_ids[reading.row[k]] if quantity.element == "bus" else reading.row[k]),
+            index=int(net.bus.id[reading.row[k]] if quantity.element == "bus" else reading.row[k]),
             quantity=name,
-            limit=quantity.limits[upper],
+            limit=_limit_name(name, reading, k, upper, net),
             side=("lower", "upper")[upper],
             bound=float((reading.lower, reading.upper)[upper][k]),
             value=float(reading.value[k]),
@@ -203,3 +209,12 @@ def _limits(
         for upper in (0, 1)
         for k in np.flatnonzero(sides[upper])
     ]
+
+
+def _limit_name(name: str, reading: Reading, k: int, upper: int, net: Network) -> str:
+    """An option that ties a control to its value in the case puts that tie in the place of the limit."""
+    quantity = QUANTITIES[name]
+    limit, bound = quantity.limits[upper], (reading.lower, reading.upper)[upper][k]
+    if name not in _SET_POINTS or math.isclose(bound, getattr(net, quantity.element)[limit][reading.row[k]]):
+        return limit
+    return HELD if reading.lower[k] == reading.upper[k] else "max_move"

@@ -68,10 +68,8 @@ def add_controls(parts: Builder, options: ProblemOptions) -> None:
             for name, given in (("tap", options.taps), ("shift", options.shifters))
         )
         grid.controlled = as_indices(np.flatnonzero((ratio != NONE) | (shift != NONE)))
-        grid.ratio_variable, grid.shift_variable = (
-            as_indices(ratio[grid.controlled]),
-            as_indices(shift[grid.controlled]),
-        )
+        grid.shift_variable = as_indices(shift[grid.controlled])
+        _add_inner_voltages(parts, ratio[grid.controlled])
     if options.shunts:
         variable = _add_control(parts, options, "bs", topology.buses)
         grid.switched_bus = as_indices(np.flatnonzero((variable != NONE) & topology.has_shunt))
@@ -80,6 +78,29 @@ def add_controls(parts: Builder, options: ProblemOptions) -> None:
         grid.shunt[grid.switched_bus, 1] += (
             parts.net.bus.bs[topology.buses.row[grid.switched_bus]] / parts.net.base_mva
         )
+
+
+def _add_inner_voltages(parts: Builder, ratio: np.ndarray) -> None:
+    """Let the flows see u = V / ratio as a variable of its own, tied to the ratio by the row V / u = ratio.
+
+    The problem is nearly flat along V / ratio = constant and steep across it. In the ratio that valley is
+    curved, and long steps leave it; in u it is straight.
+    """
+    grid, net, topology, free = parts.grid, parts.net, parts.topology, np.flatnonzero(ratio != NONE)
+    branches = grid.controlled[free]
+    vm = net.bus.vm[topology.buses.row[grid.from_bus[branches]]]
+    inner = parts.add_variables(len(free), -np.inf, np.inf, np.where(vm > 0, vm, 1) / grid.ratio[branches])
+    rows = parts.add_rows(len(free), 0.0, 0.0)
+    parts.add_linear(rows, ratio[free], -1.0)
+    grid.inner_variable, grid.ratio_row = np.full((2, len(ratio)), NONE, dtype=np.int32)
+    grid.inner_variable[free], grid.ratio_row[free] = inner, rows
+    parts.groups["ratio_tie"] = Group(topology.branches.at(branches), rows, is_row=True)
+
+
+def ratio_variables(groups: dict[str, Group]) -> np.ndarray:
+    """The variable of each free tap in each state, in the order of the branches."""
+    taps = groups["tap"]
+    return taps.index[np.searchsorted(taps.elements.row, groups["ratio_tie"].elements.row)]
 
 
 def voltage_limits(net: Network, topology: Topology, options: ProblemOptions) -> tuple[Floats, Floats]:

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from opfcore.arrays import Floats, as_indices
+from opfcore.arrays import Floats, Mask, as_indices
 from opfcore.backends import Kernels
 from opfcore.equations.dc_grid import DCEquations, DCGrid
 from opfcore.equations.grid import Grid
@@ -101,10 +101,13 @@ class Program:
         of_branches = np.bincount(self._objective_columns, self._objective_values, self.sparsity.n)
         return self._gradient + self.objective_scale * of_branches, self._jacobian
 
-    def hessian(self, y: Floats) -> Floats:
+    def hessian(self, y: Floats, convexity: float = 0.0) -> Floats:
         self._multipliers[:-1] = y
-        self.equations.hessian(self._multipliers, self._network_hessian)
+        self.equations.hessian(self._multipliers, self._network_hessian, convexity)
         return self._hessian
+
+    def skip(self, idle_rows: Mask | None) -> None:
+        self.equations.skip(idle_rows)
 
 
 def _with_terms(parts: Builder, m: int) -> Grid:

@@ -15,11 +15,13 @@ from opfpy.network.model import Network
 from opfpy.network.quantities import QUANTITIES, per_unit_size
 from opfpy.nlp import Start
 from opfpy.problems.buses import voltage_variables
+from opfpy.problems.controls import ratio_variables
 from opfpy.problems.program import Program
 
 _INSIDE = 0.1  # of the range between the voltage limits
 _VOLTAGE_PULL = 1.0  # towards mid-range, against branch admittances in p.u.
 _ANGLE_PULL = 100.0
+_BAND = 0.8, 1.2  # p.u.
 _SOLVED_MISMATCH = 0.05  # of the load
 
 
@@ -60,11 +62,13 @@ def _transformers(program: Program, x: Floats) -> tuple[Floats, Floats]:
     """Move the free ratios and shifts in x inside their limits, and return those of all branches."""
     grid = program.grid
     ratio, shift = grid.ratio.copy(), grid.shift.copy()
-    for values, variable in (ratio, grid.ratio_variable), (shift, grid.shift_variable):
-        free = variable[variable != NONE]
-        margin = _INSIDE * program.spread[free]
-        x[free] = x[free].clip(program.lower[free] + margin, program.upper[free] - margin)
-        values[grid.controlled[variable != NONE]] = x[free]
+    for name in "tap", "shift":
+        if group := program.groups.get(name):
+            free, margin = group.index, _INSIDE * program.spread[group.index]
+            x[free] = x[free].clip(program.lower[free] + margin, program.upper[free] - margin)
+    if "tap" in program.groups:
+        ratio[grid.controlled[grid.inner_variable != NONE]] = x[ratio_variables(program.groups)]
+    shift[grid.controlled[grid.shift_variable != NONE]] = x[grid.shift_variable[grid.shift_variable != NONE]]
     return ratio, shift
 
 
@@ -136,7 +140,7 @@ def _voltage_range(program: Program) -> tuple[Floats, Floats]:
     """The limits, narrowed to a band about 1 p.u. where they are too wide to mean anything."""
     unknowns = program.unknowns(program.groups["vm"])
     lower, upper = program.lower[unknowns], program.upper[unknowns]
-    return np.clip(0.8, lower, upper), np.clip(1.2, lower, upper)
+    return np.clip(_BAND[0], lower, upper), np.clip(_BAND[1], lower, upper)
 
 
 def _cold(program: Program, x: Floats, va: Floats | None = None, vm: Floats | None = None) -> Start:
@@ -144,11 +148,21 @@ def _cold(program: Program, x: Floats, va: Floats | None = None, vm: Floats | No
         x[: 2 * len(vm)] = voltage_variables(program.grid.rectangular, va, vm)
     multipliers, balances = np.zeros(len(program.lower)), program.groups["p_balance"]
     multipliers[program.unknowns(balances)[balances.elements.in_base]] = program.price_guess
-    take_up_excess(program, x)
+    complete(program, x)
     return Start(x, multipliers)
 
 
-def take_up_excess(program: Program, x: Floats) -> None:
+def complete(program: Program, x: Floats) -> None:
+    """Set the variables that follow from the others."""
+    if "tap" in program.groups:
+        grid, is_free = program.grid, program.grid.inner_variable != NONE
+        first, second = x[: grid.shunt.size].reshape(-1, 2)[grid.from_bus[grid.controlled[is_free]]].T
+        vm = np.hypot(first, second) if grid.rectangular else second
+        x[grid.inner_variable[is_free]] = vm / x[ratio_variables(program.groups)]
+    _take_up_excess(program, x)
+
+
+def _take_up_excess(program: Program, x: Floats) -> None:
     """Set the excess variables of soft limits to the violations at x."""
     soft = [group for group in program.groups.values() if group.excess]
     if not soft:

@@ -13,7 +13,7 @@ from opfpy.nlp import Start
 from opfpy.problems.buses import voltage_variables
 from opfpy.problems.program import Program
 from opfpy.problems.solution import Solution
-from opfpy.problems.starts import take_up_excess
+from opfpy.problems.starts import complete
 
 _NEW = -2  # a contingency that the earlier solution did not have
 
@@ -79,7 +79,7 @@ def warm_start(program: Program, memory: Memory) -> Start:
             variables = group.variables if group.is_row else group.index
             if variables is not None and name != "vm":
                 x[variables[found]] = values[source[found]]
-    take_up_excess(program, x)
+    complete(program, x)
     return Start(x, multipliers, warm=True)
 
 

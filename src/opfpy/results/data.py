@@ -42,6 +42,8 @@ class Diagnosis:
         True for a plain cause, such as too little generation. Else the finding is local.
     indicators : Table
         The limits with the lowest log10(slack / multiplier) when the solve gave up.
+    confirmed : bool
+        Whether `relaxed` was solved to an optimum. If not, `summary` says so.
 
     Examples
     --------
@@ -57,6 +59,7 @@ class Diagnosis:
     relaxed: Network
     proven: bool
     indicators: Table
+    confirmed: bool = False
 
     def __str__(self) -> str:
         shown = [f"  {limit}" for limit in self.violations[:_SHOWN]]
@@ -156,12 +159,12 @@ class ResultData:
     @cached_property
     def binding(self) -> list[Limit]:
         """The limits that are reached and have a price, dearest first."""
-        return named(quantities.binding(self._readings, self.bus.id, self.network.base_mva), self.network)
+        return named(quantities.binding(self._readings, self.network), self.network)
 
     @cached_property
     def violations(self) -> list[Limit]:
         """The limits exceeded at this point, worst first. At an optimum these can only be soft ones."""
-        found = quantities.violated(self._readings, self.bus.id, self.network.base_mva, self.tol)
+        found = quantities.violated(self._readings, self.network, self.tol)
         return named(found, self.network)
 
     @property

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Iterable, Sequence
+from copy import deepcopy
 from functools import partial
 from typing import NamedTuple
 
@@ -16,7 +18,7 @@ from opfpy.solvers.correctors import (
 )
 from opfpy.solvers.interior import PrimalDual
 from opfpy.solvers.method import Method
-from opfpy.solvers.monitor import Iteration, Monitor, Outcome
+from opfpy.solvers.monitor import Best, Iteration, Monitor, Outcome, Stop
 from opfpy.solvers.newton import NewtonSystem
 from opfpy.solvers.trust_region import SL1QP, ByrdOmojokun, ModifiedByrdOmojokun
 
@@ -47,6 +49,8 @@ _DIVERGED_MULTIPLIER = 1e7  # for each iteration of patience; the objective's gr
 _PROGRESS = 0.5  # an error that does not fall to this share is stuck
 _WINDOW = 6  # times the patience: the time that a run with long steps gets to make progress
 _WARM_CORRECTORS = 8  # limits that start or stop binding block the first steps, and correctors clear them
+_WORTH_RESUMING = 1e-3  # p.u. of violation; from farther out, a run has stalled for a reason
+_LARGEST_FOR_SL1QP = 10_000  # unknowns, about 1,000 buses: each of its iterations costs a whole solve
 # Far from the limits and slow to near them, so that it meets no corner early.
 _CAUTIOUS = PrimalDual(mu0=10.0, sigma=0.3, safety=0.95, step_rule="A")
 
@@ -55,6 +59,8 @@ class Attempt(NamedTuple):
     method: Method
     start: Callable[[], Start]
     patience: int = _LONG_PATIENCE
+    most_unknowns: float = math.inf
+    may_resume: bool = True  # from the best point so far, in place of `start`
 
 
 def plan(method: Method | None, starts: Sequence[Callable[[], Start]], warm: bool = False) -> list[Attempt]:
@@ -68,15 +74,31 @@ def plan(method: Method | None, starts: Sequence[Callable[[], Start]], warm: boo
         fast[0] = Attempt(
             MultipleCentrality(correctors=_WARM_CORRECTORS, lazy_limits=True), starts[0], _WARM_PATIENCE
         )
-    return [*fast, *(Attempt(safer, starts[-1]) for safer in (_CAUTIOUS, Smoothing(), SL1QP()))]
+    safer = [Attempt(_CAUTIOUS, starts[-1]), Attempt(Smoothing(), starts[-1])]
+    return [*fast, *safer, Attempt(SL1QP(), starts[-1], most_unknowns=_LARGEST_FOR_SL1QP)]
 
 
-def run(system: NewtonSystem, attempts: Iterable[Attempt], monitor: Monitor) -> Outcome:
-    for method, start, patience in attempts:
+def run(
+    system: NewtonSystem, attempts: Iterable[Attempt], monitor: Monitor, best: Best | None = None
+) -> Outcome:
+    """Make attempts until one is final. `best` is that of earlier attempts on this problem."""
+    monitor.best = best = best or Best(system.n, system.m)
+    left_out = ""
+    for method, start, patience, most_unknowns, may_resume in attempts:
+        if system.n + system.m > most_unknowns:
+            left_out = f"; {method.name} would take too long on a problem of this size, and was not tried"
+            continue
         monitor.give_up = partial(stall, patience=patience, tol=monitor.tol)
-        outcome = method._run(system, start(), monitor)
+        if may_resume and best.violation <= _WORTH_RESUMING and not best.is_resumed:
+            monitor.say("resuming from the best point so far")
+            best.is_resumed, first = True, deepcopy(best.start)
+        else:
+            first = start()
+        outcome = method._run(system, first, monitor)
         if outcome.is_final:
             break
+    if outcome.stop is not Stop.CONVERGED:
+        outcome.best, outcome.message = best, outcome.message + left_out
     return outcome
 
 

@@ -14,7 +14,6 @@ from opfpy.solvers.state import State
 _LONG_STEP = 0.9  # no correction is sought for a step this long
 _CENTRING_POWER = 3  # Mehrotra's
 _CENTRING_RANGE = 0.01, 0.5  # the affine step of a nonlinear problem promises too much, or too little
-_SADDLE_CENTRING = 0.6  # a small μ would pin the point to the nearest limits while still on a saddle
 # Gondzio's corrector aims at a step this much longer, and moves the products there into this range about μ.
 _AIM_FACTOR, _AIM_MORE = 1.5, 0.1
 _CENTRAL_RANGE = 0.1, 10.0
@@ -63,8 +62,8 @@ class PredictorCorrector(PrimalDual):
         )
         least, most = _CENTRING_RANGE
         centring = min(max((reached / state.gap) ** _CENTRING_POWER, least), most)
-        if state.is_nonconvex:
-            centring = _SADDLE_CENTRING
+        if state.is_nonconvex:  # a small μ would pin the point to the nearest limits while still on a saddle
+            centring = most
         state.mu = max(centring * state.gap / system.count, state.least_mu)
 
     def _correct(self, state: State, curved_rows: bool) -> None:

@@ -57,6 +57,7 @@ class PrimalDual(Method):
 
     name: ClassVar[str] = "primal-dual"
     _BARRIERS: ClassVar[tuple[str, ...]] = ("standard", "vanderbei-shanno")
+    _keeps_inside: ClassVar[bool] = True
 
     step_rule: str = "mixed"
     barrier: str = "standard"
@@ -111,7 +112,6 @@ class PrimalDual(Method):
             system.factor(point, point.z, point.s, state.damping, even=False)
             if state.is_nonconvex:
                 system.break_symmetry()
-                safeguards.hold_barrier(state, errors)
             self._find_direction(state)
             primal, dual = safeguards.take_step(state, *self._step_lengths(state))
             safeguards.rebalance(state, errors, monitor.tol)

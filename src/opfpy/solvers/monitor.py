@@ -10,7 +10,10 @@ from dataclasses import dataclass
 from enum import Enum, auto
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from opfpy.network.table import Table
+from opfpy.nlp import Start
 from opfpy.solvers.newton import Errors, NewtonSystem, Point
 
 
@@ -61,6 +64,7 @@ class Stop(Enum):
 
     CONVERGED = auto()
     STALLED = auto()  # or diverged, or broke down
+    SADDLE = auto()
     CALLBACK = auto()
     OUT_OF_TIME = auto()
     OUT_OF_ITERATIONS = auto()
@@ -82,12 +86,35 @@ _STATUSES = {
 }
 
 
+class Best:
+    """The best point so far: the feasible one with the least objective, or else the nearest to feasible."""
+
+    def __init__(self, n: int, m: int) -> None:
+        self.start = Start(np.zeros(n), np.zeros(n + m), warm=True)
+        self.violation = self.f = math.inf
+        self.is_resumed = False  # whether an attempt has started from it
+
+    def __bool__(self) -> bool:
+        return self.violation < math.inf
+
+    def offer(self, point: Point, violation: float, tol: float) -> None:
+        if (max(violation, tol), point.f) < (max(self.violation, tol), self.f):
+            self.start.x[:], self.start.multipliers[:] = point.x, point.multipliers
+            self.violation, self.f, self.is_resumed = violation, point.f, False
+
+
 @dataclass
 class Outcome:
     stop: Stop
     message: str
-    point: Point
+    point: Point  # the last
     method: str
+    best: Best | None = None  # of all attempts, if none converged
+
+    @property
+    def returned(self) -> Start:
+        """The variables and multipliers that the user gets."""
+        return self.best.start if self.best else Start(self.point.x, self.point.multipliers)
 
     @property
     def status(self) -> str:
@@ -115,6 +142,7 @@ class Monitor:
         self.history: list[Iteration] = []
         self.first = 0  # where the present attempt begins in the history
         self.give_up: Callable[[list[Iteration]], str | None] | None = None  # sees the present attempt
+        self.best: Best | None = None
         self._method, self._last_f, self._at_start = "", math.nan, True
 
     def table(self) -> Table:
@@ -135,8 +163,13 @@ class Monitor:
         self.say(f"{method}\n{_HEADER}")
 
     def stop(self, stop: Stop, message: str, point: Point) -> Outcome:
-        self.say(message if stop is Stop.CONVERGED else f"{stop.status}: {message}")
         return Outcome(stop, message, point, self._method)
+
+    def end(self, outcome: Outcome) -> Outcome:
+        self.say(
+            outcome.message if outcome.stop is Stop.CONVERGED else f"{outcome.status}: {outcome.message}"
+        )
+        return outcome
 
     def check(
         self,
@@ -164,6 +197,8 @@ class Monitor:
         if errors.worst <= self.tol:
             system.settle_fixed(point)
             return self.stop(Stop.CONVERGED, "converged to a local optimum", point)
+        if self.best is not None and errors.worst < math.inf:
+            self.best.offer(point, errors.violation, self.tol)
         if stopped:
             return self.stop(Stop.CALLBACK, "stopped by the callback", point)
         if now >= self.deadline:
@@ -186,4 +221,13 @@ def _line(row: Iteration) -> str:
     shift = f"{row.shift:10.1e}" if row.shift else ""
     return (
         f"{row.iteration:5d} {row.objective:16.9g}{errors}  {row.primal_step:.2f}/{row.dual_step:.2f}{shift}"
+    )
+
+
+def feasibility(violation: float, tol: float, unit: str = "") -> str:
+    """What the message of a run that did not converge says of the point that it returns."""
+    if violation <= tol:
+        return "; the best point found is returned: it is feasible, but not known to be optimal"
+    return (
+        f"; the best point found is returned: it is not feasible, and misses a limit by {violation:.1e}{unit}"
     )

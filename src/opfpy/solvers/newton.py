@@ -17,6 +17,7 @@ from opfpy.nlp import Problem
 # The search for the Hessian's shift is that of Wächter and Biegler's Ipopt, with a slower growth.
 _FIRST_SHIFT, _LEAST_SHIFT, _LARGEST_SHIFT = 1e-4, 1e-12, 1e14
 _FIRST_GROWTH, _GROWTH, _DECAY = 100, 4, 3
+_CONVEX_SHIFT = 3e-4  # the shift at which all of the known concave terms are left out
 _DUAL_SHIFT = 1e-8  # for dependent equalities
 _LEAST_PER_PAIR = 1e-4  # an objective near zero must not ask for products s z that rounding swamps
 _LINEAR_SHARE = 0.05  # of the shift: see _shift_weights
@@ -60,6 +61,10 @@ class Step:
     primal_room: float = math.inf  # the length at which a slack reaches zero
     dual_room: float = math.inf
 
+    def scale(self, factor: float) -> None:
+        for part in self.solution, self.ds, self.dz:
+            part *= factor
+
 
 class Errors(NamedTuple):
     """How far a point is from optimal. `tol` applies to the first three."""
@@ -89,11 +94,13 @@ class NewtonSystem:
         self.residual = np.zeros(self.n + self.m)  # minus the dual and the equalities' residuals
         self.gradient = self.jacobian = self.hessian = self._a = np.zeros(0)
         self.shift = self._last_shift = 0.0
+        self.convex_within = self._errors = math.inf  # the errors where the last factor needed no shift
         self._diagonal, self._rhs = np.zeros((2, self.n + self.m))
 
     def enforce(self, bounds: Bounds, idle_rows: Mask | None = None) -> None:
         """Work with these pairs from now on. The `idle_rows` have none."""
         self.bounds, self.count, self._idle_rows = bounds, len(bounds.unknown), idle_rows
+        self.problem.skip(idle_rows)
         self.pairs = self.kernels.Pairs(bounds, self.kkt.threads)
         self.slack_residual = np.zeros(self.count)  # r in pairs.pyx
 
@@ -104,7 +111,7 @@ class NewtonSystem:
         unpriced = np.ones(len(multipliers), dtype=bool)
         unpriced[self.bounds.equalities] = False
         point.multipliers[unpriced] = 0
-        self.shift = self._last_shift = 0.0
+        self.shift, self._last_shift, self.convex_within = 0.0, 0.0, math.inf
         self.evaluate(point)
         return point
 
@@ -144,7 +151,7 @@ class NewtonSystem:
             self.kernels.norms(point.x)[0],
             self.kernels.norms(point.multipliers),
         )
-        return Errors(
+        errors = Errors(
             violation=violation if math.isfinite(point.f) else math.nan,
             dual_residual=dual / min(max(1.0, largest), _LARGEST_DUAL_SCALE),
             gap=gap / self.gap_scale(point),
@@ -153,22 +160,29 @@ class NewtonSystem:
             complementarity=gap,
             largest_multiplier=largest,
         )
+        self._errors = errors.worst
+        return errors
 
     def factor(self, point: Point, a: Floats, b: Floats, least_shift: float = 0.0, even: bool = True) -> None:
         """Factorise for the pairs' equations a Δs + b Δz = target.
 
-        The Hessian is shifted until the inertia is that of a minimum, so that steps lead downhill:
-        `even`ly for all variables, or by `_shift_weights`.
+        The Hessian is shifted until the inertia is that of a minimum, so that steps lead downhill: `even`ly
+        for all variables, or else where the curvature comes from. The problem's concave terms then go first:
+        an even shift that outweighed the stiffest of them would freeze every flat direction.
         """
-        self._a, self.hessian = a, self.problem.hessian(point.y)
-        shift, dual_shift = least_shift, 0.0
+        shift, dual_shift, made_for = least_shift, 0.0, math.nan
+        self._a = a
         while shift <= _LARGEST_SHIFT:
+            convexity = 0.0 if even else min((shift - least_shift) / _CONVEX_SHIFT, 1.0)
+            if convexity != made_for:
+                self.hessian, made_for = self.problem.hessian(point.y, convexity), convexity
             self.pairs.diagonal(a, b, dual_shift, self._diagonal)
             if shift:
                 self._diagonal[: self.n] += shift if even else shift * self._shift_weights
             negative, zero = self.kkt.factor(self.hessian, self.jacobian, self._diagonal, self._idle_rows)
             if negative == self.m and not zero:
                 self.shift, self._last_shift = shift, shift or self._last_shift
+                self.convex_within = self._errors if not shift else math.inf
                 return
             if (zero or negative < self.m) and not dual_shift:  # the equalities are dependent
                 dual_shift = _DUAL_SHIFT
@@ -216,6 +230,9 @@ class NewtonSystem:
         step.primal_room, step.dual_room = self.pairs.recover(
             r, self._rhs, step.solution, point.s, point.z, step.ds, step.dz
         )
+
+    def change_of_x(self, step: Step) -> Floats:
+        return step.solution[: self.n].copy()
 
     def residuals_after(self, point: Point, step: Step) -> tuple[Floats, Floats]:
         """`residual` and `slack_residual` after the whole step: what its linear model missed.

@@ -8,8 +8,6 @@ from opfpy.solvers.newton import Errors
 from opfpy.solvers.state import State
 
 _NEAR = 10  # times tol: a gap at which only the finish is left
-_SADDLE_GAP = 0.1  # times the dual residual: the gap that is held on a saddle
-_LIFT = 2  # the most by which an iteration raises the gap
 _DAMPING_RANGE = 1e-5, 1.0
 _DAMPING_GROWTH, _DAMPING_DECAY = 4, 3  # as for the Hessian's shift
 _CLEARLY = 3  # times the dual residual: such a violation is what keeps the run from ending
@@ -18,18 +16,6 @@ _RETREATS = 5  # halvings of a step that spoils the equalities
 _WORSE, _HARMLESS = 1.5, 1.0  # which it does if it leaves this multiple of the violation, and so many p.u.
 _PROJECTING_GAP = 30  # times tol
 _PROJECTIONS = 2  # a third gains little with the old matrix
-
-
-def hold_barrier(state: State, errors: Errors) -> None:
-    """On a saddle, keep the gap in step with the dual residual, if need be by raising it.
-
-    With too small a μ the point can only creep along the limits. Each attempt gets a few such lifts, since
-    they can also keep it circling.
-    """
-    gap = min(_LIFT * state.gap, _SADDLE_GAP * errors.dual_residual * state.system.gap_scale(state.point))
-    if state.lifts and gap > state.gap / _LIFT:
-        state.least_mu = max(state.least_mu, gap / max(state.system.count, 1))
-        state.lifts -= 1
 
 
 def update_damping(state: State, errors: Errors, tol: float) -> None:

@@ -7,8 +7,6 @@ from dataclasses import dataclass
 
 from opfpy.solvers.newton import NewtonSystem, Point, Step
 
-_LIFTS = 30  # of the gap in an attempt: see safeguards.hold_barrier
-
 
 @dataclass
 class State:
@@ -23,7 +21,6 @@ class State:
     safety: float = 0.0  # the share of the way to the boundary that a step may go
 
     violation: float = math.inf
-    lifts: int = _LIFTS
     damping: float = 0.0  # the least shift of the Hessian
 
     @property

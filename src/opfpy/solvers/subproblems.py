@@ -16,7 +16,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from opfcore.arrays import Floats, as_indices
+from opfcore.arrays import Floats, Mask, as_indices
 from opfcore.kkt.layout import LOOSE, Sparsity
 from opfpy.nlp import Start
 from opfpy.solvers.interior import PrimalDual
@@ -87,7 +87,10 @@ class _QuadraticProgram:
     def derivatives(self) -> tuple[Floats, Floats]:
         return self._gradient, self.jacobian
 
-    def hessian(self, y: Floats) -> Floats:
+    def skip(self, idle_rows: Mask | None) -> None:
+        """No row is ever idle."""
+
+    def hessian(self, y: Floats, convexity: float = 0.0) -> Floats:
         return self.curvature
 
 
@@ -215,7 +218,7 @@ class Subproblems:
             NewtonSystem(program, self.kkt),
             Start(np.zeros(size), np.append(np.zeros(size), model.y)),
         )
-        outcome = self.inner(mu0=mu)._run(system, start, monitor)
+        outcome = self.inner(mu0=mu)._find_stationary(system, start, monitor)
         point, lower, upper = outcome.point, program.lower[:n], program.upper[:n]
 
         step, rows = np.append(_finite(point.x[:n]).clip(lower, upper), np.zeros(size - n)), model.c.copy()

@@ -8,12 +8,14 @@ from functools import partial
 from typing import Any
 
 from opfpy.engine import Engine, OPFSettings, Workspace
+from opfpy.network.model import Network
 from opfpy.options.declaration import split_options
 from opfpy.problems.opf import apply_options
 from opfpy.problems.options import ProblemOptions
 from opfpy.results.result import Result
 from opfpy.results.unmodelled import name_unmodelled, warn_of_unmodelled
 from opfpy.sources.loading import as_network
+from opfpy.studies.diagnosis.confirmation import confirm_relaxed
 from opfpy.studies.diagnosis.elastic import solve_or_diagnose
 from opfpy.studies.discrete import solve_discrete
 from opfpy.studies.security.copies import solve_secure
@@ -26,8 +28,13 @@ def solve_in(workspace: Workspace, source: Any, given: Mapping[str, Any], *, war
     if warn:
         warn_of_unmodelled(net)
     engine = Engine(settings, workspace)
-    study = solve_or_diagnose if options.contingencies is None else solve_secure
-    result = solve_discrete(partial(study, engine, net), net, options, settings.start)
+    result = _study(engine, net, options)
+    confirm_relaxed(result, lambda relaxed: _study(engine.afresh(), relaxed, options))
     result.history = engine.monitor.table()
     result.iterations, result.seconds = len(result.history), time.perf_counter() - engine.monitor.began
     return name_unmodelled(result, net)
+
+
+def _study(engine: Engine, net: Network, options: ProblemOptions) -> Result:
+    study = solve_or_diagnose if options.contingencies is None else solve_secure
+    return solve_discrete(partial(study, engine, net), net, options, engine.settings.start)

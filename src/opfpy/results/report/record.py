@@ -37,6 +37,7 @@ def record(result: ResultData) -> dict[str, Any]:
         and {
             "summary": diagnosis.summary,
             "proven": diagnosis.proven,
+            "confirmed": diagnosis.confirmed,
             "violations": limit_records(diagnosis.violations),
         },
         "security": security and {name: value for name, value in vars(security).items() if name != "states"},

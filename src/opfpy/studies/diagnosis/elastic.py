@@ -69,19 +69,19 @@ def solve_or_diagnose(
     if outcome.is_final or not attempts:
         return _result(engine, program, outcome, options)
 
-    violations = [row.violation for row in engine.monitor.history[engine.monitor.first :]]
-    if min(violations, default=1) > _NEARLY_FEASIBLE:
-        elastic, stalled = _Elastic(engine, program, options), outcome.point
+    first_outcome, best = outcome, outcome.best
+    if not best or best.violation > _NEARLY_FEASIBLE:
+        elastic = _Elastic(engine, program, options)
         if elastic.outcome.status == "optimal":
             if not elastic.is_clear:
                 resume = attempts[0]._replace(start=partial(starts.present, program, elastic.result.network))
-                outcome = engine.optimise(program, [resume])
+                outcome = engine.optimise(program, [resume._replace(may_resume=False)], best)
             if elastic.violations and not outcome.is_final:
-                return elastic.verdict(None, stalled)
+                return elastic.verdict(None, first_outcome.point)
         elif elastic.outcome.is_final:
-            outcome = replace(elastic.outcome, point=stalled)
+            outcome = replace(first_outcome, stop=elastic.outcome.stop, message=elastic.outcome.message)
     if not outcome.is_final:
-        outcome = engine.optimise(program, attempts)
+        outcome = engine.optimise(program, attempts, best)
     return _result(engine, program, outcome, options)
 
 

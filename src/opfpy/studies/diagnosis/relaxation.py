@@ -7,7 +7,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from opfpy.network.model import Network, bus_rows
-from opfpy.network.quantities import Limit, per_unit_size
+from opfpy.network.quantities import QUANTITIES, Limit, per_unit_size
 from opfpy.problems.options import ProblemOptions
 
 # A limit goes past the value by this share of the violation and this many p.u.: one feasible point alone
@@ -29,7 +29,7 @@ def relax(net: Network, options: ProblemOptions, violations: Iterable[Limit], se
 
 def _widen(relaxed: Network, net: Network, options: ProblemOptions, limit: Limit, wanted: float) -> None:
     row = int(bus_rows(net, [limit.index])[0]) if limit.element == "bus" else limit.index
-    column = limit.limit
+    column = QUANTITIES[limit.quantity].limits[limit.side == "upper"]
     if limit.quantity in ("load", "constraint", "ramping", "energy"):  # no limits of the network
         return
     if limit.quantity == "reserve_zone":
