@@ -8,7 +8,7 @@ import pytest
 import opfpy
 from bench.docs import machine, table
 from bench.regions import median_time, ratio, region
-from opfpy.powerflow.contingencies import splits_grid
+from opfpy.powerflow.islands import splits_grid
 
 SOFT = {"flow": 1e3, "voltage": 1e5, "reactive": 1e3}
 COUNTS = 10, 100

@@ -24,7 +24,7 @@ _HOMES = {
     "network.quantities": ("Limit",),
     "network.table": ("Table",),
     "powerflow.flow": ("power_flow",),
-    "powerflow.outages": ("ScreenedOutage",),
+    "powerflow.screened": ("ScreenedOutage",),
     "powerflow.screening": ("Screening", "screen"),
     "problems.terms": ("Constraint", "CostTerm"),
     "results.data": ("Diagnosis", "Security"),
@@ -46,7 +46,7 @@ if TYPE_CHECKING:
     from opfpy.network.quantities import Limit
     from opfpy.network.table import Table
     from opfpy.powerflow.flow import power_flow
-    from opfpy.powerflow.outages import ScreenedOutage
+    from opfpy.powerflow.screened import ScreenedOutage
     from opfpy.powerflow.screening import Screening, screen
     from opfpy.problems.terms import Constraint, CostTerm
     from opfpy.results.data import Diagnosis, Security

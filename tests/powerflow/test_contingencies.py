@@ -5,7 +5,8 @@ from scipy.sparse.csgraph import connected_components
 
 import opfpy
 from opfpy.network.model import bus_rows
-from opfpy.powerflow.contingencies import parse_contingencies, splits_grid
+from opfpy.powerflow.contingencies import parse_contingencies
+from opfpy.powerflow.islands import splits_grid
 
 NET = opfpy.load("case14")
 
@@ -40,7 +41,7 @@ def test_change_tables():
         (3, "must be"),
         ([3], "a contingency must be a pair"),
         ([[]], "a contingency must be a pair"),
-        ([("branch", 1, 2)], "a contingency must be a pair"),
+        ([("gen", 1, 2)], "a contingency must be a pair"),
         ([("line", 1)], "unknown kind of outage 'line'"),
         ([("branch", 20)], "no branch 20; its rows are 0 to 19"),
         ([("gen", -1)], "no gen -1"),

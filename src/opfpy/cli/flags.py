@@ -12,7 +12,15 @@ from opfpy.engine import COORDINATES, STARTS
 from opfpy.errors import CaseError
 from opfpy.network.model import Network
 from opfpy.problems.dc.refusals import MODELS
-from opfpy.problems.options import CONTROLS, IGNORABLE, OBJECTIVES, RATINGS, SOFT_FAMILIES
+from opfpy.problems.options import (
+    CONTROLS,
+    FREED_BY,
+    IGNORABLE,
+    OBJECTIVES,
+    PENALTIES,
+    RATINGS,
+    SOFT_FAMILIES,
+)
 from opfpy.results.result import load_result
 from opfpy.solvers.auto import METHODS
 from opfpy.solvers.settings import KERNELS, LINEAR_SOLVERS
@@ -66,10 +74,20 @@ def _contingencies(words: list[str]) -> Any:
     return [group[0] if len(group) == 1 else group for group in groups]
 
 
-def _outage(word: str) -> tuple[str, int]:
-    kind, _, index = word.partition(":")
+def _participation(words: list[str]) -> Any:
+    if len(words) == 1 and "=" not in words[0]:
+        return words[0]
     try:
-        return kind, int(index)
+        return {int(row): float(factor) for row, factor in (word.split("=") for word in words)}
+    except ValueError:
+        raise CaseError(f"--participation takes pmax, apf or ROW=FACTOR, not {' '.join(words)!r}") from None
+
+
+def _outage(word: str) -> tuple[Any, ...]:
+    kind, _, rest = word.partition(":")
+    numbers = rest.split(":", 2)
+    try:
+        return kind, *map(int, numbers[:2]), *numbers[2:]
     except ValueError:
         raise CaseError(
             f"--contingencies takes n-1, a change table, or outages like branch:3 gen:0, not {word!r}"
@@ -114,13 +132,25 @@ _CONTROLS = {
 }
 _SECURITY = {
     "contingencies": _list(
-        "n-1, a change table, or outages: branch:ROW gen:ROW shunt:BUS, with + between those lost together",
+        "n-1, a change table, a CSV file, or outages: branch:ROW branch:FROM:TO[:CIRCUIT] gen:ROW shunt:BUS, "
+        "with + between those lost together",
         "OUTAGE",
         _contingencies,
     ),
     "corrective": _number("how far a generator may move after an outage, as a share of its PMAX", "SHARE"),
     "ramp_minutes": _number("or as far as its RAMP_AGC takes it in this time", "MINUTES"),
     "contingency_rating": _name("the branch rating after an outage", RATINGS),
+    "contingency_voltage": _range("the voltage limits after an outage, p.u."),
+    "contingency_penalty": _name("the contingencies after which a soft limit pays", PENALTIES),
+    "contingency_move": _pairs(
+        f"how far freed controls may move after an outage: {', '.join(FREED_BY)}", "CONTROL=MOVE"
+    ),
+    "participation": _list(
+        "generators share an imbalance in proportion to pmax, apf, or factors written ROW=FACTOR",
+        "FACTOR",
+        _participation,
+    ),
+    "q_limits": _switch("a bus that runs out of reactive power lets go of its voltage"),
     "screening": _switch(
         "enforce only the contingencies that a screening finds insecure (default: above 10)"
     ),
@@ -174,12 +204,6 @@ def add_case(parser: argparse.ArgumentParser) -> None:
 
 def case_from(args: argparse.Namespace) -> Network:
     return load(args.case, costs=args.cost_file, shares=args.shares)
-
-
-def add_q_limits(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "--q-limits", action="store_true", help="a bus that runs out of reactive power lets go of its voltage"
-    )
 
 
 def add_quiet(parser: argparse.ArgumentParser) -> None:

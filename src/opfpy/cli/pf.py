@@ -11,10 +11,9 @@ from opfpy.powerflow.flow import FLOW_STARTS, power_flow
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     flags.add_case(parser)
     output.add_outputs(parser)
-    flags.add_q_limits(parser)
     flags.add_flags(
         parser,
-        ("load_scale", "flow_limit", "ignore", "tol", "start", "max_iter"),
+        ("load_scale", "flow_limit", "ignore", "tol", "start", "max_iter", "q_limits", "participation"),
         tol="on the mismatch in p.u. (default: 1e-8)",
         start=f"where to start: {', '.join(FLOW_STARTS)}, or a saved result",
     )
@@ -23,4 +22,4 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     options = flags.options_from(args)
     output.check_outputs(args)
-    return output.deliver(power_flow(flags.case_from(args), q_limits=args.q_limits, **options), args)
+    return output.deliver(power_flow(flags.case_from(args), **options), args)

@@ -11,21 +11,34 @@ from opfpy.formats.cases import read_case
 from opfpy.formats.names import find_case
 from opfpy.network.model import RESULT_FIELD
 from opfpy.powerflow.flow import power_flow
-from opfpy.powerflow.outages import ScreenedOutage
+from opfpy.powerflow.screened import ScreenedOutage
 from opfpy.powerflow.screening import screen
 from opfpy.results.report.record import limit_records
 from opfpy.results.result import load_result
+
+_OF_THE_FLOW = (
+    "q_limits",
+    "participation",
+    "ignore",
+)  # the options that the intact grid's power flow takes too
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     flags.add_case(parser)
     output.add_json(parser)
     parser.add_argument("--all", action="store_true", help="list every contingency, not only the worst")
-    flags.add_q_limits(parser)
     flags.add_quiet(parser)
     flags.add_flags(
         parser,
-        ("contingencies", "contingency_rating", "flow_limit", "ignore", "tol", "threads"),
+        (
+            *_OF_THE_FLOW,
+            "contingencies",
+            "contingency_rating",
+            "contingency_voltage",
+            "flow_limit",
+            "tol",
+            "threads",
+        ),
         tol="a limit may be exceeded by this much, p.u. (default: 1e-6)",
         threads="outages solved at a time",
     )
@@ -38,8 +51,8 @@ def run(args: argparse.Namespace) -> int:
     path = find_case(args.case)
     source = load_result(path) if RESULT_FIELD in read_case(path) else flags.case_from(args)
     progress = ProgressBar("outages") if args.verbose else None
-    outcomes = screen(source, q_limits=args.q_limits, progress=progress, **options)
-    intact = power_flow(source, q_limits=args.q_limits, ignore=options.get("ignore", ()))
+    outcomes = screen(source, progress=progress, **options)
+    intact = power_flow(source, **{name: options[name] for name in _OF_THE_FLOW if name in options})
     if args.json:
         names = ("status", "success", "message", "objective", "iterations")
         fields = {"case": intact.network.name} | {name: getattr(intact, name) for name in names}
@@ -51,5 +64,6 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _record(outcome: ScreenedOutage) -> dict[str, Any]:
-    fields = {name: getattr(outcome, name) for name in ("position", "outages", "status", "severity")}
+    names = "position", "outages", "status", "severity", "lost_load", "lost_generation"
+    fields = {name: getattr(outcome, name) for name in names}
     return fields | {"violations": limit_records(outcome.violations)}

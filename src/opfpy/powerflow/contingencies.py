@@ -1,25 +1,27 @@
-"""Lists of contingencies: from what the user wrote, and which of them split the grid."""
+"""Lists of contingencies: from what the user wrote to rows of the network."""
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Sequence
+from functools import cached_property
 from numbers import Real
-from os import PathLike
+from os import PathLike, fspath
+from os.path import expanduser
 from typing import Any
 
 import numpy as np
 
-from opfcore.arrays import Indices, Mask
-from opfcore.sparse.sparse import components
 from opfpy.errors import CaseError
 from opfpy.formats.cases import read_change_table
 from opfpy.network.model import LAYOUTS, Network
 from opfpy.network.topology import Contingency, Outage, find_topology
 from opfpy.options import checks
+from opfpy.powerflow.contingency_table import read_contingency_table
 from opfpy.problems.options import table_rows
 
 KINDS = ("branch", "gen", "shunt")
-_WANTED = '"n-1", a change table, or a list such as [("branch", 0), [("gen", 2), ("shunt", 9)]]'
+_WANTED = '"n-1", a change table, a CSV file, or a list such as [("branch", 0), [("gen", 2), ("shunt", 9)]]'
 # MATPOWER's codes in a change table.
 _TABLES = dict(enumerate(("bus", "gen", "branch"), start=1))
 _OTHER_TABLES = dict(enumerate(
@@ -37,17 +39,26 @@ def parse_contingencies(net: Network, spec: Any) -> list[Contingency]:
         return _single_outages(net)
     if isinstance(found, np.ndarray):
         return _from_change_table(net, found)
+    circuits = _Circuits(net)
+    listed = [
+        tuple(
+            dict.fromkeys(each if len(each) == 2 else ("branch", circuits.row(*each[1:])) for each in named)
+        )
+        for named in found
+    ]
     for kind in KINDS:
-        named = [index for outages in found for lost, index in outages if lost == kind]
-        table_rows(net, "bus" if kind == "shunt" else kind, named, "contingencies")
-    return found
+        indices = [index for outages in listed for lost, index in outages if lost == kind]
+        table_rows(net, "bus" if kind == "shunt" else kind, indices, "contingencies")
+    return listed
 
 
-def read_contingencies(spec: Any) -> str | np.ndarray | list[Contingency]:
+def read_contingencies(spec: Any) -> str | np.ndarray | list[tuple[Any, ...]]:
     """As far as it can be checked without a network: "n-1", a change table or a list."""
     if isinstance(spec, str) and spec.lower() == "n-1":
         return "n-1"
     if isinstance(spec, str | PathLike):
+        if str(fspath(spec)).lower().endswith((".csv", ".csv.gz")):
+            return [_contingency(item) for item in read_contingency_table(expanduser(spec))]
         try:
             return read_change_table(spec)
         except CaseError as error:
@@ -58,8 +69,42 @@ def read_contingencies(spec: Any) -> str | np.ndarray | list[Contingency]:
     return [_contingency(item) for item in ([items] if _is_outage(items) else items)]
 
 
+class _Circuits:
+    """Finds a branch by its ends, in either order."""
+
+    def __init__(self, net: Network) -> None:
+        self.net = net
+
+    @cached_property
+    def _between(self) -> dict[frozenset[int], list[int]]:
+        branch, rows = self.net.branch, defaultdict(list)
+        for row, ends in enumerate(zip(branch.from_bus.tolist(), branch.to_bus.tolist(), strict=True)):
+            rows[frozenset(ends)].append(row)
+        return rows
+
+    def row(self, one: int, other: int, circuit: str | None = None) -> int:
+        """Without the column `circuit`, parallel branches count from 1 in the order of the table."""
+        branch, rows = self.net.branch, self._between.get(frozenset((one, other)), [])
+        where = f"between the buses {one} and {other}"
+        if not rows:
+            raise CaseError(f"contingencies: {self.net.name} has no branch {where}")
+        names = [
+            (str(branch["circuit"][row]).strip() if "circuit" in branch else "") or str(count)
+            for count, row in enumerate(rows, start=1)
+        ]
+        found = [row for row, name in zip(rows, names, strict=True) if circuit in (None, name.upper())]
+        if len(found) != 1:
+            fault = f"{len(found)} branches" if found else f"no circuit {circuit}"
+            choices = ", ".join(f"{name} (row {row})" for name, row in zip(names, rows, strict=True))
+            raise CaseError(
+                f"contingencies: {self.net.name} has {fault} {where}. "
+                f"Give the row, or as a fourth item one of the circuits {choices}"
+            )
+        return found[0]
+
+
 def _is_outage(item: Sequence[Any]) -> bool:
-    return len(item) == 2 and isinstance(item[0], str) and not isinstance(item[1], str | Sequence)
+    return 2 <= len(item) <= 4 and isinstance(item[0], str) and not isinstance(item[1], str | Sequence)
 
 
 def _is_change(item: Any) -> bool:
@@ -70,19 +115,33 @@ def _is_change(item: Any) -> bool:
     )
 
 
-def _contingency(item: Any) -> Contingency:
-    wanted = 'a pair such as ("branch", 0), or a list of such pairs'
+def _contingency(item: Any) -> tuple[Any, ...]:
+    wanted = 'a pair such as ("branch", 0), ("branch", from_bus, to_bus), or a list of such outages'
     parts = checks.sequence("a contingency", item, wanted)
     if not parts:
         raise checks.bad("a contingency", item, wanted)
-    outages = []
+    outages: list[tuple[Any, ...]] = []
     for part in [parts] if isinstance(parts[0], str) else parts:
-        if isinstance(part, Real) or len(pair := checks.sequence("an outage", part, wanted)) != 2:
+        if isinstance(part, Real) or not 2 <= len(words := checks.sequence("an outage", part, wanted)) <= 4:
             raise checks.bad("a contingency", item, wanted)
-        kind = str(checks.choice("kind of outage", pair[0], KINDS))
-        name = "the bus of a shunt" if kind == "shunt" else f"the row of a {kind}"
-        outages.append((kind, checks.whole(name, checks.number(name, pair[1], most=2.0**53), -(2.0**53))))
+        kind = str(checks.choice("kind of outage", words[0], KINDS))
+        if len(words) == 2:
+            name = "the bus of a shunt" if kind == "shunt" else f"the row of a {kind}"
+            outages.append((kind, _index(name, words[1])))
+        elif kind == "branch":
+            ends = (_index("the bus at a branch's end", bus) for bus in words[1:3])
+            outages.append((kind, *ends, *map(_circuit, words[3:])))
+        else:
+            raise checks.bad("a contingency", item, wanted)
     return tuple(dict.fromkeys(outages))
+
+
+def _index(name: str, value: Any) -> int:
+    return checks.whole(name, checks.number(name, value, most=2.0**53), -(2.0**53))
+
+
+def _circuit(value: Any) -> str:
+    return value.strip().upper() if isinstance(value, str) else str(_index("a circuit", value))
 
 
 def _single_outages(net: Network) -> list[Contingency]:
@@ -122,51 +181,3 @@ def _from_change_table(net: Network, table: np.ndarray) -> list[Contingency]:
             outage = "shunt", int(net.bus.id[outage[1]])
         labelled.setdefault(label, {})[outage] = None
     return [tuple(outages) for outages in labelled.values()]
-
-
-def splits_grid(net: Network, contingencies: Sequence[Contingency], dclines: bool = True) -> Mask:
-    """Which contingencies cut an island in two, or take its last source."""
-    topology = find_topology(net, dclines=dclines)
-    buses, first, second = len(topology.island), topology.from_bus, topology.to_bus
-    branch_of = {row: position for position, row in enumerate(topology.branches.row.tolist())}
-    island_of = dict(zip(topology.gens.row.tolist(), topology.island[topology.gen_bus].tolist(), strict=True))
-    sources = np.bincount(topology.island[np.r_[topology.gen_bus, topology.dcline_from, topology.dcline_to]])
-    bridges = _bridges(buses, first, second)
-
-    def splits(outages: Contingency) -> bool:
-        islands = [island_of[row] for kind, row in outages if kind == "gen" and row in island_of]
-        lost = [branch_of[row] for kind, row in outages if kind == "branch" and row in branch_of]
-        if any(islands.count(island) == sources[island] for island in islands) or bridges.intersection(lost):
-            return True
-        if len(lost) < 2:
-            return False
-        return bool(components(buses, np.delete(first, lost), np.delete(second, lost)).max() >= len(sources))
-
-    return np.fromiter(map(splits, contingencies), bool, len(contingencies))
-
-
-def _bridges(buses: int, first: Indices, second: Indices) -> set[int]:
-    """The branches on no loop. Each branch outside a spanning tree closes one loop with the tree."""
-    neighbours: list[list[tuple[int, int]]] = [[] for _ in range(buses)]
-    for branch, (one, other) in enumerate(zip(first.tolist(), second.tolist(), strict=True)):
-        neighbours[one].append((other, branch))
-        neighbours[other].append((one, branch))
-    parent, depth, bridges, chords = [(0, -1)] * buses, [0] * buses, set(), []
-    for root in range(buses):
-        reached = [] if depth[root] else [root]
-        depth[root] = depth[root] or 1
-        for bus in reached:
-            for other, branch in neighbours[bus]:
-                if not depth[other]:
-                    parent[other], depth[other] = (bus, branch), depth[bus] + 1
-                    bridges.add(branch)
-                    reached.append(other)
-                elif branch != parent[bus][1] and bus < other:
-                    chords.append((bus, other))
-    for one, other in chords:
-        while one != other:
-            if depth[one] < depth[other]:
-                one, other = other, one
-            one, branch = parent[one]
-            bridges.discard(branch)
-    return bridges

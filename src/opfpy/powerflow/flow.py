@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import time
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -21,9 +21,11 @@ from opfpy.nlp import Start
 from opfpy.options import checks
 from opfpy.powerflow.programs import balance_program, limit_program, write_point
 from opfpy.powerflow.schedule import Schedule, make_schedule
+from opfpy.powerflow.sharing import Redispatch
 from opfpy.problems import starts
 from opfpy.problems.opf import apply_options
 from opfpy.problems.options import ProblemOptions
+from opfpy.problems.response import participation_factors
 from opfpy.problems.solution import Solution
 from opfpy.results.result import Result
 from opfpy.results.unmodelled import name_unmodelled, warn_of_unmodelled
@@ -34,12 +36,15 @@ from opfpy.sources.loading import Source, as_network
 
 FLOW_STARTS = ("auto", "case", "flat")
 _STEPS_AN_ATTEMPT = 30
+_REDISPATCHES = 30  # of a distributed slack; it takes about four
+_NAMED = 10  # buses in a message
 
 
 def power_flow(
     source: Source,
     *,
     q_limits: bool = False,
+    participation: str | Mapping[int, float] | None = None,
     tol: float = 1e-8,
     max_iter: int | None = None,
     start: str | Result = "auto",
@@ -55,6 +60,9 @@ def power_flow(
         Whatever `load` takes. It is never changed.
     q_limits : bool, default False
         A bus that runs out of reactive power stays at that limit and lets go of its voltage.
+    participation : str, dict or None, default None
+        Distributed slack: an island's running generators share its imbalance in proportion to "pmax", "apf"
+        or a dict by row, each stopping at its limits.
     tol : float, default 1e-8
         On the largest mismatch, p.u.
     max_iter : int or None, default None
@@ -82,7 +90,9 @@ def power_flow(
     (True, 16.7)
     """
     settings = Settings(tol=tol, max_iter=max_iter)
-    options = ProblemOptions(load_scale=load_scale, flow_limit=flow_limit, ignore=ignore)
+    options = ProblemOptions(
+        load_scale=load_scale, flow_limit=flow_limit, ignore=ignore, participation=participation
+    )
     q_limits = checks.flag("q_limits", q_limits)
     if not isinstance(start, Result):
         checks.choice("start", start, FLOW_STARTS)
@@ -90,7 +100,8 @@ def power_flow(
     warn_of_unmodelled(net)
     monitor = settings.new_monitor()
     topology = find_topology(net, dclines="dcline" not in options.ignore)
-    flow = PowerFlow(net, topology, make_schedule(net, topology), settings)
+    schedule = make_schedule(net, topology, participation=participation_factors(net, options.participation))
+    flow = PowerFlow(net, topology, schedule, settings)
     x, schedule, converged = flow.solve(start, np.full(len(topology.island), q_limits), monitor)
     return name_unmodelled(_result(flow, options, monitor, x, schedule, converged), net)
 
@@ -112,7 +123,8 @@ class PowerFlow:
         self.kernels = Kernels(settings.kernels)
         self.program = balance_program(net, topology, schedule, self.kernels)
         self.newton = RootFinder(self.program, settings.new_kkt(self.program.sparsity), keep_factor)
-        for source in np.flatnonzero(~(schedule.setpoint > 0) & schedule.holds_voltage[schedule.bus])[:1]:
+        if (unset := ~(schedule.setpoint > 0) & schedule.holds_voltage[schedule.bus]).any():
+            source = unset.argmax()
             raise CaseError(
                 f"{net.name}: the voltage set-point at bus {self.bus_numbers(schedule.bus[source])} is "
                 f"{schedule.setpoint[source]:g}; a power flow needs VG, or a DC line's VF and VT, above 0"
@@ -148,18 +160,29 @@ class PowerFlow:
         record: Callable[[float, float], None] | None = None,
     ) -> bool:  # fmt: skip
         """Change x and the schedule in place. `switchable` buses keep to their reactive limits."""
+        rows, redispatch = self.newton.rows, None
         with np.errstate(all="ignore"):  # an overflow ends as divergence
-            while self.newton.solve(
-                x,
-                schedule.injections(),
-                schedule.held,
-                self.tol,
-                steps_left(),
-                record,
-            ):
-                if switchable is None or not schedule.release_voltages(
-                    self.newton.rows, switchable, self.tol
-                ):
+            if schedule.sharing:
+                self.program.evaluate(x, rows)
+                lack = schedule.imbalances(rows)
+                redispatch = Redispatch(schedule.sharing, schedule.p, schedule.running, len(lack))
+                redispatch.adjust(schedule.p, lack, self.tol)
+
+            def converges() -> bool:
+                if redispatch:
+                    redispatch.begin_again()
+                for _ in range(_REDISPATCHES):
+                    target = schedule.injections()
+                    if not self.newton.solve(x, target, schedule.held, self.tol, steps_left(), record):
+                        return False
+                    if not (
+                        redispatch and redispatch.adjust(schedule.p, schedule.imbalances(rows), self.tol)
+                    ):
+                        return True
+                return False
+
+            while converges():
+                if switchable is None or not schedule.release_voltages(rows, switchable, self.tol):
                     return bool(x[1::2].min() > 0)
         return False
 
@@ -227,9 +250,8 @@ def _result(
     unit, bus = ("MW", "MVAr")[worst % 2], flow.bus_numbers(worst // 2)
     missed = f"{mismatch[worst] * net.base_mva:.3g} {unit} at bus {bus}"
     if len(unserved := unserved_buses(net, flow.topology)):
-        named = ", ".join(map(str, unserved[:10])) + (
-            f" and {len(unserved) - 10} more" * (len(unserved) > 10)
-        )
+        named = ", ".join(map(str, unserved[:_NAMED]))
+        named += f" and {len(unserved) - _NAMED} more" if len(unserved) > _NAMED else ""
         status, message = "infeasible", f"no source is connected to the load at bus {named}"
         message += (
             "; the rest of the grid converged" if converged else "; the rest of the grid did not converge"

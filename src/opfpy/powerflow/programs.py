@@ -40,7 +40,10 @@ def limit_program(
     topology = replace(topology, references=references[is_slack | ~np.isin(islands, islands[is_slack])])
     parts = Builder(net, topology, replace(grid), {each.family: 0.0 for each in QUANTITIES.values()})
     rows = topology.buses.row
-    buses.add_buses(parts, net.bus.vmin[rows], net.bus.vmax[rows])
+    vmin, vmax = net.bus.vmin[rows], net.bus.vmax[rows]
+    if options.contingency_voltage:
+        vmin[:], vmax[:] = options.contingency_voltage
+    buses.add_buses(parts, vmin, vmax)
     generators.add_generators(parts, options)
     if (kind := options.limited_flow(net)) is not None:
         after_outage = Elements(topology.branches.row, np.full(len(grid.ratio), BASE + 1))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -9,6 +10,7 @@ import numpy as np
 from opfcore.arrays import Floats, Mask
 from opfpy.network.model import Network
 from opfpy.network.topology import PV, REFERENCE, Topology
+from opfpy.powerflow.sharing import Sharing
 
 _UNLIMITED = 1e4  # sharing by a wider range would lose the output in rounding
 
@@ -27,11 +29,13 @@ class Schedule:
     setpoint: Floats  # of each source
     qmin: Floats
     qmax: Floats
+    sharing: Sharing | None  # without it, each slack takes its own imbalance
     # The rest changes with an outage, or when a limit is reached.
     p: Floats
     q: Floats
     running: Mask
     held: Mask  # two a bus. Where a variable is held, the sources supply whatever its row needs.
+    dead: Sequence[int] = ()  # buses that an outage has cut off. They hold both variables.
 
     @property
     def is_slack(self) -> Mask:
@@ -64,6 +68,17 @@ class Schedule:
         self.running[sources], self.p[sources], self.q[sources] = False, 0, 0
         self.holds_voltage[self.per_bus(self.running) == 0] = False
         self.is_slack[self.per_bus(self.generators()) == 0] = False
+
+    def cut_off(self, buses: list[int]) -> None:
+        """Call it last, when their sources are tripped and the slacks appointed."""
+        self.dead = buses
+        self.is_slack[buses] = self.holds_voltage[buses] = True
+
+    def imbalances(self, rows: Floats) -> Floats:
+        """The active power that each island lacks at these injections."""
+        lack = (rows - self.injections())[::2]
+        lack[list(self.dead)] = 0
+        return np.bincount(self.island, lack)
 
     def generators(self) -> Mask:
         """The sources whose active power can move."""
@@ -103,21 +118,27 @@ class Schedule:
         lower, upper = (np.where(self.running, side, 0) for side in (self.qmin, self.qmax))
         above, below = needed > self.per_bus(upper) + tol, needed < self.per_bus(lower) - tol
         released = (above | below) & self.holds_voltage & switchable
+        released[list(self.dead)] = False
         if not released.any():
             return False
         successors = self.holds_voltage & ~released & (self.per_bus(self.generators()) > 0)
         released &= ~self.is_slack | (np.bincount(self.island, successors) > 0)[self.island]
         self.q = np.where(released[self.bus], np.where(above[self.bus], upper, lower), self.q)
         self.holds_voltage[released] = False
-        if (released & self.is_slack).any():
+        if self.sharing is None and (released & self.is_slack).any():
             self.p = self.active_outputs(rows)
             self.is_slack[released] = False
             self.appoint_slacks()
         return bool(released.any())
 
 
-def make_schedule(net: Network, topology: Topology, all_regulate: bool = False) -> Schedule:
-    """As MATPOWER reads a case. With `all_regulate`, generators on PQ buses hold their voltage too."""
+def make_schedule(
+    net: Network, topology: Topology, all_regulate: bool = False, participation: Floats | None = None
+) -> Schedule:
+    """As MATPOWER reads a case. With `all_regulate`, generators on PQ buses hold their voltage too.
+
+    With a `participation` factor for each row of the generators, an island keeps only its first slack.
+    """
     gen, dcline, gens, links = net.gen, net.dcline, topology.gens.row, topology.dclines.row
 
     def column(of_gen: str, at_from: str, at_to: str) -> Floats:
@@ -142,6 +163,12 @@ def make_schedule(net: Network, topology: Topology, all_regulate: bool = False) 
         of_bus = np.zeros(len(rows))
         of_bus[bus[holds]] = setpoint[holds]
         setpoint = np.where(of_bus[bus] > 0, of_bus[bus], setpoint)
+    sharing, p = None, np.concatenate([gen.pg[gens], -sent, received]) / net.base_mva
+    if participation is not None:
+        slacks = np.flatnonzero(held[:, 0])
+        held[np.delete(slacks, np.unique(topology.island[slacks], return_index=True)[1]), 0] = False
+        lower, upper = gen.pmin[gens] / net.base_mva, gen.pmax[gens] / net.base_mva
+        sharing = Sharing(participation[gens], lower, upper, topology.island[topology.gen_bus])
     schedule = Schedule(
         bus=bus,
         gens=len(gens),
@@ -150,7 +177,8 @@ def make_schedule(net: Network, topology: Topology, all_regulate: bool = False) 
         setpoint=setpoint,
         qmin=column("qmin", "qminf", "qmint") / net.base_mva,
         qmax=column("qmax", "qmaxf", "qmaxt") / net.base_mva,
-        p=np.concatenate([gen.pg[gens], -sent, received]) / net.base_mva,
+        sharing=sharing,
+        p=p,
         q=column("qg", "qf", "qt") / net.base_mva,
         running=np.ones(len(bus), dtype=bool),
         held=held.ravel(),

@@ -3,9 +3,8 @@
 from __future__ import annotations
 
 import math
-import threading
 from collections import Counter
-from collections.abc import Callable, Generator, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import closing
 from dataclasses import dataclass, replace
 from os import PathLike
@@ -13,26 +12,22 @@ from typing import Any, overload
 
 import numpy as np
 
-from opfpy.network.model import Network
+from opfcore.arrays import Floats
 from opfpy.network.names import has_own_names
-from opfpy.network.quantities import BASE
-from opfpy.network.topology import Contingency, find_topology
 from opfpy.options import checks
-from opfpy.powerflow.contingencies import parse_contingencies, splits_grid
+from opfpy.powerflow.analysis import Analysis, Chunk, screening_pool
+from opfpy.powerflow.contingencies import parse_contingencies
 from opfpy.powerflow.flow import PowerFlow, unserved_buses
-from opfpy.powerflow.outages import OutageStudy, ScreenedOutage
-from opfpy.powerflow.schedule import make_schedule
-from opfpy.problems.generators import held_power_factors
+from opfpy.powerflow.limits import Limits, exceeded_limit
+from opfpy.powerflow.outage_list import NO_LOSS, OutageList
+from opfpy.powerflow.screened import ScreenedOutage
 from opfpy.problems.options import RATINGS, ProblemOptions
 from opfpy.results.result import Result
 from opfpy.results.unmodelled import unmodelled_note, warn_of_unmodelled
-from opfpy.solvers.settings import Settings, usable_cores
+from opfpy.solvers.settings import Settings
 from opfpy.sources.loading import Source, as_network
 
 STATUSES = ("diverged", "violated", "islanding", "secure")  # in the order of the ranking
-_ACCURACY, _FINEST = 1e-2, 1e-9  # of the power flows: as a share of tol, and in p.u.
-_BUSES_A_THREAD = 1000  # on a smaller grid the threads would only wait for the interpreter
-_CHUNK = 16
 _SHOWN = 20
 
 
@@ -87,7 +82,9 @@ class Screening(Sequence[ScreenedOutage]):
             *([self.message] if self.message else []),
             *map(str, [self.base, *shown]),
         ]
-        return "\n  ".join(lines + [f"and {len(listed) - len(shown)} more"] * (len(listed) > len(shown)))
+        if len(listed) > len(shown):
+            lines.append(f"and {len(listed) - len(shown)} more")
+        return "\n  ".join(lines)
 
     def __repr__(self) -> str:
         return self.summary()
@@ -100,7 +97,10 @@ def screen(
     rating: str = "A",
     flow_limit: str | None = "case",
     q_limits: bool = False,
+    participation: str | Mapping[int, float] | None = None,
+    contingency_voltage: Sequence[float] | None = None,
     threads: int | None = None,
+    executor: Any = None,
     tol: float = 1e-6,
     ignore: Iterable[str] = (),
     progress: Callable[[int, int], Any] | None = None,
@@ -114,8 +114,9 @@ def screen(
     source : Result, path, case name, Network, PYPOWER dict or pandapower net
         The operating point: a result, or whatever `load` takes. It is never changed.
     contingencies : str, path or iterable, default "n-1"
-        "n-1" is each branch, generator and shunt. Or a MATPOWER change table, or a list such as
-        `[("branch", 0), [("gen", 2), ("shunt", 9)]]`, with rows, and bus numbers for shunts.
+        "n-1" is each branch, generator and shunt. Or a MATPOWER change table, a CSV file, or a list such as
+        `[("branch", 0), [("gen", 2), ("shunt", 9)]]`, with rows, and bus numbers for shunts. A branch may
+        also go by its ends: `("branch", from_bus, to_bus)`, with its circuit as a fourth item.
     rating : str, default "A"
         The branch rating after an outage: "A", "B" or "C".
     flow_limit : str or None, default "case"
@@ -123,8 +124,15 @@ def screen(
         "case" is "S" unless the network says otherwise.
     q_limits : bool, default False
         A bus other than the slack lets go of its voltage when it runs out of reactive power.
+    participation : str, dict or None, default None
+        Distributed slack: generators share an imbalance in proportion to "pmax", "apf" or a dict by row, each
+        stopping at its limits. Outages that split the grid are then studied too.
+    contingency_voltage : (float, float) or None, default None
+        The voltage limits after an outage, p.u. None is each bus's own.
     threads : int or None, default None
         None is one, and one more for each 1,000 buses, up to the cores. The answers do not depend on it.
+    executor : concurrent.futures.Executor or Dask client, optional
+        Runs the outages in chunks, instead of this process's threads.
     tol : float, default 1e-6
         A limit may be exceeded by this much, p.u.
     ignore : iterable of str, default ()
@@ -145,95 +153,69 @@ def screen(
     """
     checks.function("progress", progress, "two arguments")
     checks.choice("rating", rating, RATINGS)
-    options = ProblemOptions(flow_limit=flow_limit, ignore=ignore, contingency_rating=rating)
-    settings, q_limits = Settings(tol=tol, threads=threads), checks.flag("q_limits", q_limits)
+    options = ProblemOptions(
+        flow_limit=flow_limit, ignore=ignore, contingency_rating=rating, q_limits=q_limits,
+        participation=participation, contingency_voltage=contingency_voltage,
+    )  # fmt: skip
+    settings = Settings(tol=tol, threads=threads)
     optimum = source if isinstance(source, Result) and source.method != PowerFlow.method else None
     net = as_network(source.network if isinstance(source, Result) else source)
-    listed, dclines = parse_contingencies(net, contingencies), "dcline" not in options.ignore
+    outages = OutageList(net, parse_contingencies(net, contingencies), options, optimum is not None)
     warn_of_unmodelled(net)
-    splits = splits_grid(net, listed, dclines)
-    base, new_study = _prepare(_with_state_limits(net, optimum), optimum, options, q_limits, settings.tol)
-    workers = settings.threads or min(usable_cores(), 1 + len(net.bus) // _BUSES_A_THREAD)
-    numbered, outcomes = [(k, listed[k]) for k in np.flatnonzero(~splits).tolist()], []
-    with closing(_run_all(new_study, numbered, workers)) as chunks:
+    analysis = Analysis(net, optimum, outages, options, settings.tol)
+    base, studied, outcomes = _intact(analysis), np.flatnonzero(~outages.islanding), []
+    with (
+        screening_pool(executor, settings.threads, len(net.bus)) as pool,
+        closing(analysis.screen(studied, analysis.limits.band(settings.tol), pool)) as chunks,
+    ):
         for chunk in chunks:
-            outcomes += chunk
+            outcomes += _outcomes(analysis, chunk)
             if progress:
-                progress(len(outcomes), len(numbered))
-    outcomes += [ScreenedOutage(k, listed[k], "islanding") for k in np.flatnonzero(splits).tolist()]
+                progress(len(outcomes), len(studied))
+    splitting = np.flatnonzero(outages.islanding).tolist()
+    outcomes += [ScreenedOutage(k, outages.listed[k], "islanding") for k in splitting]
     if has_own_names(net):
         outcomes, base = [replace(each, _net=net) for each in outcomes], replace(base, _net=net)
-    ranked = sorted(outcomes, key=lambda each: (STATUSES.index(each.status), -each.severity))
+    ranked = sorted(outcomes, key=lambda each: (STATUSES.index(each.status), -each.severity, each.position))
     return Screening(ranked, base, unmodelled_note(net))
 
 
-def _with_state_limits(net: Network, optimum: Result | None) -> Network:
-    """With the generator limits that the OPF used, and each dispatchable load held at its power factor."""
-    ratio, gen = held_power_factors(net.gen), net.gen.copy()
-    for name, lower, upper in ("pg", gen.pmin, gen.pmax), ("qg", gen.qmin, gen.qmax):
-        if optimum and (reading := optimum._readings.get(name)):
-            here = reading.contingency == BASE
-            lower[reading.row[here]], upper[reading.row[here]] = reading.lower[here], reading.upper[here]
-    loads = ~np.isnan(ratio)
-    gen.pmin[loads] = gen.pmax[loads] = np.clip(gen.pg, gen.pmin, gen.pmax)[loads]
-    gen.qmin[loads] = gen.qmax[loads] = (ratio * gen.pmin)[loads]
-    return replace(net, gen=gen)
+def _intact(analysis: Analysis) -> ScreenedOutage:
+    study = analysis.new_study(analysis.options.replace(contingency_rating="A", contingency_voltage=None))
+    if (state := study.run(NO_LOSS)) is None:
+        return ScreenedOutage(None, (), "diverged", math.inf)
+    band = study.limits.band(analysis.tol)
+    exceeded = np.flatnonzero((state.values < band[:, 0]) | (state.values > band[:, 1]))
+    beyond = study.limits.beyond(exceeded, state.values[exceeded])
+    base = _solved(analysis, None, study.limits, exceeded, beyond, {})
+    is_whole = not len(unserved_buses(analysis.net, analysis.outages.topology))
+    return base if is_whole else replace(base, status="islanding")
 
 
-def _prepare(
-    net: Network, optimum: Result | None, options: ProblemOptions, q_limits: bool, tol: float
-) -> tuple[ScreenedOutage, Callable[[], OutageStudy]]:
-    """Solve the intact grid. Returns its outcome, and a maker of one study for each thread."""
-    topology = find_topology(net, dclines="dcline" not in options.ignore)
-    schedule = make_schedule(net, topology, all_regulate=optimum is not None)
-    settings = Settings(tol=max(_ACCURACY * tol, min(tol, _FINEST)), threads=1)
-    first = PowerFlow(net, topology, schedule, settings)
-    if optimum and optimum.success:
-        _absorb_mismatch(first, min(optimum.tol, tol))
-    # A DC terminal has no voltage to keep in a secure OPF, so it may always let go.
-    switchable = ~schedule.is_slack & (q_limits | (schedule.per_bus(schedule.generators()) == 0))
-    switchable &= schedule.holds_voltage
-    voltages, _, converged = first.solve("auto", switchable, settings.new_monitor())
-    if not converged:
-        voltages = first.program.present.copy()
-    schedule.hold_setpoints(voltages)
-    base = OutageStudy(first, voltages, options.replace(contingency_rating="A"), switchable, tol).run(
-        None, ()
+def _outcomes(analysis: Analysis, chunk: Chunk) -> Iterator[ScreenedOutage]:
+    limits, beyond = analysis.limits, analysis.limits.beyond(chunk.quantity, chunk.value)
+    ends = np.searchsorted(chunk.outage, [chunk.positions, chunk.positions + 1]).T.tolist()
+    for position, diverged, span in zip(chunk.positions.tolist(), chunk.diverged, ends, strict=True):
+        if diverged:
+            cut_off = analysis.outages.cut_off(analysis.net, position)
+            yield ScreenedOutage(position, analysis.outages.listed[position], "diverged", math.inf, *cut_off)
+        else:
+            own, moves = slice(*span), chunk.ramps.get(position, {})
+            yield _solved(analysis, position, limits, chunk.quantity[own], beyond[own], moves)
+
+
+def _solved(
+    analysis: Analysis, position: int | None, limits: Limits, exceeded: np.ndarray, beyond: Floats,
+    moves: dict[int, float],
+) -> ScreenedOutage:  # fmt: skip
+    ramps = [
+        (abs(move), exceeded_limit("ramp", row, 0.0, move, limits.base_mva, position))
+        for row, move in moves.items()
+    ]
+    severity = float(np.abs(beyond).sum() + sum(size for size, _ in ramps))
+    lost = () if position is None else analysis.outages.listed[position]
+    load, generation = (0.0, 0.0) if position is None else analysis.outages.cut_off(analysis.net, position)
+    status = "violated" if severity else "secure"
+    return ScreenedOutage(
+        position, lost, status, severity, load, generation, (limits, exceeded, beyond), ramps
     )
-    if len(unserved_buses(net, topology)) and base.severity < math.inf:
-        base = replace(base, status="islanding")
-
-    def new_study() -> OutageStudy:
-        flow = PowerFlow(net, topology, schedule, settings, keep_factor=True)
-        return OutageStudy(flow, voltages, options, switchable, tol)
-
-    return base, new_study
-
-
-def _absorb_mismatch(flow: PowerFlow, tol: float) -> None:
-    """Count an optimum's own mismatch as load. Solving it away could push a binding limit over."""
-    rows = flow.newton.rows
-    flow.program.evaluate(flow.program.present, rows)
-    mismatch = flow.schedule.injections() - rows
-    if np.abs(mismatch).max() <= tol:
-        flow.schedule.demand += mismatch
-
-
-def _run_all(
-    new_study: Callable[[], OutageStudy], numbered: list[tuple[int, Contingency]], workers: int
-) -> Generator[list[ScreenedOutage], None, None]:
-    local = threading.local()
-
-    def run(chunk: list[tuple[int, Contingency]]) -> list[ScreenedOutage]:
-        if not hasattr(local, "study"):
-            local.study = new_study()
-        return [local.study.run(*each) for each in chunk]
-
-    chunks = [numbered[first : first + _CHUNK] for first in range(0, len(numbered), _CHUNK)]
-    if min(workers, len(chunks)) <= 1:
-        yield from map(run, chunks)
-    else:
-        from concurrent.futures import ThreadPoolExecutor
-
-        with ThreadPoolExecutor(workers) as pool:
-            yield from pool.map(run, chunks)

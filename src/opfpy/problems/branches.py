@@ -89,6 +89,17 @@ def add_angle_limits(parts: Builder, implied: Mask | bool) -> None:
     parts.wrapped.add(len(rows), row=rows, centre=np.clip(grid.shift[limited], lower, upper))
 
 
+def interface_directions(net: Network) -> Floats:
+    """Interfaces × rows of the branch table: the sign with which each flow counts."""
+    table = net.extra["if"]
+    numbers = table["lims"][:, 0] if table["lims"].size else []
+    directions = np.zeros((len(numbers), len(net.branch)))
+    for position, number in enumerate(numbers):
+        members = table["map"][table["map"][:, 0] == number, 1].astype(int)
+        directions[position] = np.bincount(np.abs(members) - 1, np.sign(members), len(net.branch))
+    return directions
+
+
 def add_interfaces(parts: Builder) -> None:
     """Limits on signed sums of the active flow at the from end, in every state."""
     table, branches = parts.net.extra["if"], parts.topology.branches
@@ -101,9 +112,7 @@ def add_interfaces(parts: Builder) -> None:
     rows = parts.limited_rows(
         "interface", elements, lower / base_mva, upper / base_mva, parts.own_blocks(len(numbers))
     )
-    for position, number in enumerate(table["lims"][:, 0]):
-        members = table["map"][table["map"][:, 0] == number, 1].astype(int)
-        direction = np.bincount(np.abs(members) - 1, np.sign(members), len(parts.net.branch))[branches.row]
+    for position, direction in enumerate(interface_directions(parts.net)[:, branches.row]):
         crossing = np.flatnonzero(direction)
         row = rows[position + len(table["lims"]) * (branches.contingency[crossing] - BASE)]
         if parts.is_dc:

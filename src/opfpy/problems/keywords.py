@@ -107,7 +107,7 @@ class ProblemKeywords(TypedDict, total=False):
         str | PathLike[str] | Iterable[Any] | None,
         Option(
             None,
-            'Outages after which every limit must hold: "n-1", a change table, or a list such as '
+            'Outages after which every limit must hold: "n-1", a change table, a CSV file, or a list such as '
             '[("branch", 0), [("gen", 2), ("shunt", 9)]].',
         ),
     ]
@@ -121,6 +121,36 @@ class ProblemKeywords(TypedDict, total=False):
         float | None, Option(None, "Or: as far as its ramp_agc takes it in this many minutes.")
     ]
     contingency_rating: Annotated[str, Option("A", 'The branch rating after an outage: "A", "B" or "C".')]
+    contingency_voltage: Annotated[
+        Range | None, Option(None, "(lower, upper) in p.u.: the voltage limits after an outage.")
+    ]
+    contingency_penalty: Annotated[
+        str,
+        Option(
+            "each",
+            'A soft limit pays for its excess after "each" contingency, or once, after the "worst".',
+        ),
+    ]
+    contingency_move: Annotated[
+        Mapping[str, float | Mapping[int, float]] | None,
+        Option(None, 'How far the freed "tap", "shift" and "bs" may move after an outage, as for max_move.'),
+    ]
+    participation: Annotated[
+        str | Mapping[int, float] | None,
+        Option(
+            None,
+            'After an outage, generators share the imbalance in proportion to "pmax", "apf" or a dict by '
+            "row, each stopping at its limits. Outages that split the grid are then secured too.",
+        ),
+    ]
+    q_limits: Annotated[
+        bool,
+        Option(
+            False,
+            "After an outage, a generator that reaches a reactive limit stays there and lets go of its "
+            "voltage.",
+        ),
+    ]
     screening: Annotated[
         bool | None,
         Option(None, "Whether to leave harmless contingencies out of the model. None: for more than ten."),

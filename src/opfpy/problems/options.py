@@ -14,6 +14,7 @@ from opfpy.options import checks
 from opfpy.options.declaration import Checked
 from opfpy.problems.dc.refusals import MODELS, refuse_ac_options
 from opfpy.problems.keywords import ProblemKeywords
+from opfpy.problems.response import checked_participation
 from opfpy.problems.terms import Constraint, CostTerm
 
 OBJECTIVES = ("cost", "losses", "reactive_losses", "loadability", "shedding")
@@ -21,6 +22,7 @@ FLOW_LIMITS = ("S", "I", "P", None)
 IGNORABLE = ("dcline", "reserves", "interfaces")
 SOFT_FAMILIES = ("voltage", "flow", "reactive")
 RATINGS = ("A", "B", "C")
+PENALTIES = ("each", "worst")
 # The table that each control's elements are named in.
 CONTROLS = {"pg": "gen", "qg": "gen", "vg": "gen", "tap": "branch", "shift": "branch", "bs": "bus"}
 FREED_BY = {"tap": "taps", "shift": "shifters", "bs": "shunts"}
@@ -55,6 +57,11 @@ class ProblemOptions(Checked):
     corrective: float | dict[int, float]
     ramp_minutes: float | None
     contingency_rating: str
+    contingency_voltage: tuple[float, float] | None
+    contingency_penalty: str
+    contingency_move: dict[str, Any]
+    participation: str | dict[int, float] | None
+    q_limits: bool
     screening: bool | None
 
     def _check(self) -> None:
@@ -73,6 +80,11 @@ class ProblemOptions(Checked):
         self.constraints = _instances("constraints", self.constraints, Constraint)
         self.costs = _instances("costs", self.costs, CostTerm)
         self.soft = _by_name("soft", self.soft, SOFT_FAMILIES, checks.positive)
+        self._check_security()
+        if checks.choice("model", self.model, MODELS) == "dc":
+            refuse_ac_options(vars(self))
+
+    def _check_security(self) -> None:
         self.corrective = _one_or_each("corrective", self.corrective, _distance)
         checks.choice("contingency_rating", self.contingency_rating, RATINGS)
         if self.screening is not None:
@@ -81,8 +93,22 @@ class ProblemOptions(Checked):
             checks.number("ramp_minutes", self.ramp_minutes, least=0)
             if self.corrective:
                 raise CaseError("give corrective or ramp_minutes, not both")
-        if checks.choice("model", self.model, MODELS) == "dc":
-            refuse_ac_options(vars(self))
+        if self.contingency_voltage is not None:
+            self.contingency_voltage = checks.limits("contingency_voltage", self.contingency_voltage)
+            checks.positive(
+                "the upper limit of contingency_voltage", self.contingency_voltage[1], finite=False
+            )
+        checks.choice("contingency_penalty", self.contingency_penalty, PENALTIES)
+        self.contingency_move = self._moves("contingency_move", self.contingency_move, FREED_BY)
+        self.participation = checked_participation(self.participation)
+        self.q_limits = checks.flag("q_limits", self.q_limits)
+
+    def _moves(self, option: str, given: Any, controls: Iterable[str]) -> dict[str, Any]:
+        moves = _by_name(option, given, controls, lambda name, value: _one_or_each(name, value, _distance))
+        for name, freeing in FREED_BY.items():
+            if name in moves and not getattr(self, freeing):
+                raise CaseError(f"{option}[{name!r}] needs {freeing}: without it, that control does not move")
+        return moves
 
     def _check_objective(self) -> None:
         checks.choice("objective", self.objective, OBJECTIVES)
@@ -135,12 +161,7 @@ class ProblemOptions(Checked):
             checks.whole("shunt_steps", self.shunt_steps, least=1)
             if self.shunts is False:
                 raise CaseError("shunt_steps needs shunts, such as shunts=True")
-        self.max_move = _by_name(
-            "max_move", self.max_move, CONTROLS, lambda name, value: _one_or_each(name, value, _distance)
-        )
-        for name, option in FREED_BY.items():
-            if name in self.max_move and not getattr(self, option):
-                raise CaseError(f"max_move[{name!r}] needs {option}: without it, that control does not move")
+        self.max_move = self._moves("max_move", self.max_move, CONTROLS)
         if checks.flag("hold_voltage", self.hold_voltage):
             self.max_move["vg"] = 0.0
 

@@ -9,7 +9,8 @@ import numpy as np
 from opfpy.engine import Engine
 from opfpy.network.model import Network
 from opfpy.network.topology import REFERENCE, Contingency, describe
-from opfpy.powerflow.contingencies import parse_contingencies, splits_grid
+from opfpy.powerflow.contingencies import parse_contingencies
+from opfpy.powerflow.islands import splits_grid
 from opfpy.powerflow.screening import screen
 from opfpy.problems.options import ProblemOptions
 from opfpy.results.data import Security
@@ -21,6 +22,9 @@ _NAMED = 5  # in the message
 
 
 def solve_secure(engine: Engine, net: Network, options: ProblemOptions, start: str | Result) -> Result:
+    for name in "contingency_voltage", "contingency_move", "participation", "q_limits":
+        if getattr(options, name) or options.contingency_penalty != "each":
+            raise NotImplementedError(name)
     return _Study(engine, net, options).run(start)
 
 

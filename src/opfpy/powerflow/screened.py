@@ -1,0 +1,88 @@
+"""What a screening says of one contingency."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+
+from opfcore.arrays import Floats
+from opfpy.network.model import Network
+from opfpy.network.names import named
+from opfpy.network.quantities import Limit
+from opfpy.network.topology import Contingency, describe
+from opfpy.powerflow.limits import Limits
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class ScreenedOutage:
+    """What a power flow found after one contingency: an item of a `Screening`.
+
+    Attributes
+    ----------
+    position : int or None
+        In the list of contingencies; None for the intact grid.
+    outages : tuple
+        What is lost, such as `(("branch", 3),)`.
+    status : str
+        "secure", "violated", "islanding" or "diverged".
+    severity : float
+        The sum of the excesses in p.u. and radians; infinite if it diverged.
+    violations : list of Limit
+        The limits exceeded, worst first.
+    lost_load, lost_generation : float
+        The MW that it cuts off, if it splits the grid and is studied with `participation`.
+
+    Examples
+    --------
+    >>> worst = opfpy.screen(opfpy.solve("ieee14"), [("branch", 0)])[0]
+    >>> worst.outages, worst.status
+    ((('branch', 0),), 'violated')
+    >>> worst.violations[0].amount > 0
+    True
+    """
+
+    position: int | None
+    outages: Contingency
+    status: str
+    severity: float = 0.0
+    lost_load: float = 0.0
+    lost_generation: float = 0.0
+    # Kept as arrays until asked for: a large grid can have millions of violations over all its outages.
+    _exceeded: tuple[Limits, np.ndarray, Floats] | None = None
+    _ramps: list[tuple[float, Limit]] = field(default_factory=list)
+    _net: Network | None = None  # if it has names of its own for the elements
+
+    @cached_property
+    def violations(self) -> list[Limit]:
+        """The limits exceeded, worst first."""
+        found = list(self._ramps)
+        if self._exceeded:
+            bounds, quantities, beyond = self._exceeded
+            found += [
+                (abs(amount), bounds.limit(quantity, amount, self.position))
+                for quantity, amount in zip(quantities.tolist(), beyond.tolist(), strict=True)
+            ]
+        limits = [limit for _, limit in sorted(found, key=lambda pair: -pair[0])]
+        return named(limits, self._net) if self._net else limits
+
+    def __str__(self) -> str:
+        finding = {
+            "secure": "secure",
+            "islanding": "splits the grid" if self.outages else "has load with no source",
+            "diverged": "the power flow finds no solution",
+        }.get(self.status)
+        if finding is None:
+            more = len(self.violations) - 1
+            finding = f"{replace(self.violations[0], contingency=None)}"
+            finding += f" (and {more} more)" if more else ""
+        if self.lost_load or self.lost_generation:
+            finding += (
+                f"; cuts off {self.lost_load:.1f} MW of load and {self.lost_generation:.1f} MW of generation"
+            )
+        subject = f"without {describe(self.outages, self._net)}" if self.outages else "intact grid"
+        return f"{subject}: {finding}"
+
+    def __repr__(self) -> str:
+        return f"<{self}>"
