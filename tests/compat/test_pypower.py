@@ -51,6 +51,29 @@ def test_opf(name):
     assert_agrees(case(name), quiet())
 
 
+@pytest.mark.parametrize("name", ["t_case9_opfv2", "case30pwl"])
+def test_piecewise_costs_are_the_variables_y(name):
+    ppc = case(name)
+    ppc["gencost"][0, :6] = 2, 0, 0, 2, 30, 0  # PYPOWER fails if no cost is a polynomial
+    ppc["gencost"][0, 6:] = 0
+    ours, theirs = (run(deepcopy(ppc), quiet()) for run in (runopf, pypower.runopf))
+    np.testing.assert_allclose(ours["var"]["val"]["y"], theirs["var"]["val"]["y"], atol=0.5)
+    assert ours["x"].shape == theirs["x"].shape
+    assert ours["var"]["mu"]["l"]["y"].shape == theirs["var"]["mu"]["l"]["y"].shape
+
+
+@pytest.mark.parametrize("bus_type", [1, 2])
+@pytest.mark.parametrize("limits", [[(30, 30), (-30, -30)], [(10, 10), (-50, 100)], [(0, 100), (-20, 5)]])
+def test_generators_on_one_bus_share_q_as_in_pypower(limits, bus_type):
+    ppc = case("case9")
+    ppc["gen"] = ppc["gen"][[0, 1, 2, 2]]
+    ppc["gen"][2:, PG] /= 2
+    ppc["gen"][2:, [QMIN, QMAX]], ppc["bus"][2, 1] = limits, bus_type
+    del ppc["gencost"]
+    ours, theirs = (run(deepcopy(ppc), quiet())[0]["gen"] for run in (runpf, pypower.runpf))
+    np.testing.assert_allclose(ours, theirs, atol=1e-5)
+
+
 @pytest.mark.parametrize("name", ["case4gs", *CASES])
 def test_power_flow(name):
     (ours, success), (theirs, _) = runpf(case(name), quiet()), pypower.runpf(case(name), quiet())

@@ -189,3 +189,9 @@ def test_the_block_solver_refuses_what_does_not_fit():
         analysed("portable", pattern_of(1, [], size=5))
     with pytest.raises(ValueError, match="portable"):
         BlockLDL(instruction_set="sse9")
+
+
+@pytest.mark.skipif(not ordering.HAS_SUITESPARSE, reason="needs SuiteSparse")
+def test_amd_says_that_a_pattern_is_invalid():
+    with pytest.raises(ValueError, match="pattern invalid"):
+        ordering.require_suitesparse().amd(np.array([0, 1, 2], np.int32), np.array([0, 5], np.int32))

@@ -4,6 +4,7 @@ import numpy as np
 
 cdef extern from "suitesparse_headers.h" nogil:
     int SUITESPARSE_MAIN_VERSION, SUITESPARSE_SUB_VERSION, SUITESPARSE_SUBSUB_VERSION
+    int AMD_OUT_OF_MEMORY
     int amd_order(int n, const int *Ap, const int *Ai, int *P, double *Control, double *Info)
     void ldl_symbolic(int n, int *Ap, int *Ai, int *Lp, int *Parent, int *Lnz, int *Flag, int *P, int *Pinv)
     int ldl_numeric(
@@ -25,8 +26,10 @@ def amd(const int[::1] start, const int[::1] row):
     cdef int[::1] order = np.empty(n, dtype=np.int32)
     with nogil:
         status = amd_order(n, &start[0], &row[0], &order[0], NULL, NULL)
+    if status == AMD_OUT_OF_MEMORY:
+        raise MemoryError("SuiteSparse AMD ran out of memory")
     if status < 0:
-        raise MemoryError(f"SuiteSparse AMD failed with status {status}")
+        raise ValueError("SuiteSparse AMD finds the pattern invalid: a row is out of range, or a start falls")
     return np.asarray(order)
 
 

@@ -24,6 +24,7 @@ Path = str | os.PathLike[str]
 
 # What an earlier solve, by PYPOWER or by opfpy, has left in a case.
 _STALE = ("f", "et", "success", "order", "om", "x", "mu", "var", "lin", "nln", "cost", "raw")
+_PQ, _PIECEWISE = 1, 1  # a bus type, and a cost model
 _FLOW_COLUMNS = {
     "bus": ("type", "vm", "va"),
     "gen": ("pg", "qg"),
@@ -125,9 +126,26 @@ def runpf(
     options = flow_options(ppopt)
     case, net, _ = _read(casedata)
     result = power_flow(net, **options)
+    _share_reactive_power(result.network, but_at_limits=bool(ppopt["ENFORCE_Q_LIMS"]))
     solved = _solved_case(net, result, _FLOW_COLUMNS) | {"success": int(result.success)}
     _report(result, solved, ppopt, fname, solvedcase)
     return case | solved | {"order": _order(net)}, int(result.success)
+
+
+def _share_reactive_power(net: Network, but_at_limits: bool) -> None:
+    """As PYPOWER shares a bus's Q among its generators: by their ranges, or equally if they have none."""
+    gen, at = net.gen, bus_rows(net, net.gen.bus)
+    chosen = extensions.in_service(net)["gen"]
+    if but_at_limits:
+        chosen &= net.bus.type[at] != _PQ
+    rows, at = np.flatnonzero(chosen), at[chosen]
+    with np.errstate(all="ignore"):
+        ranges = gen.qmax[rows] - gen.qmin[rows]
+        total, least, room = (np.bincount(at, each)[at] for each in (gen.qg[rows], gen.qmin[rows], ranges))
+        count = np.bincount(at)[at]
+        shares = np.where(room == 0, total / count, gen.qmin[rows] + (total - least) * ranges / room)
+    usable = (count > 1) & np.isfinite(room)  # with an infinite limit, PYPOWER gives NaN
+    gen.qg[rows[usable]] = shares[usable]
 
 
 def _read(casedata: Any) -> tuple[dict[str, Any], Network, set[str]]:
@@ -198,4 +216,22 @@ def _variables(result: Result, order: dict[str, Any]) -> dict[str, Any]:
         }
         for side, end in (("l", "min"), ("u", "max"))
     }
+    if len(costs := _piecewise_costs(result.network, gens)):
+        values["y"] = costs
+        for side in multipliers.values():
+            side["y"] = np.zeros(len(costs))
     return {"x": np.concatenate([*values.values()]), "var": {"val": values, "mu": multipliers}}
+
+
+def _piecewise_costs(net: Network, gens: np.ndarray) -> np.ndarray:
+    """In $/h, those of P and then of Q. To PYPOWER a curve of two points is a polynomial."""
+    if net.gencost is None:
+        return np.zeros(0)
+    rows = np.append(gens, gens + len(net.gen)) if len(net.gencost) > len(net.gen) else gens
+    outputs, costs = np.append(net.gen.pg, net.gen.qg), []
+    for row in rows:
+        model, _, _, points, *data = net.gencost[row]
+        if model == _PIECEWISE and points > 2:
+            power, cost = np.reshape(data[: 2 * int(points)], (-1, 2)).T
+            costs.append(np.max(cost[:-1] + np.diff(cost) / np.diff(power) * (outputs[row] - power[:-1])))
+    return np.array(costs)

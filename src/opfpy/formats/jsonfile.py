@@ -49,6 +49,8 @@ def _encoded(value: Any) -> Any:
 
 
 def _entries(array: np.ndarray) -> list[Any]:
+    if not array.size:
+        return []  # however many empty rows it has
     odd = ~np.isfinite(array)
     if odd.any():
         array = array.astype(object)
