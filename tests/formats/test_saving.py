@@ -3,7 +3,6 @@ import json
 import os
 import random
 import zlib
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -13,6 +12,7 @@ from hypothesis import strategies as st
 from hypothesis.extra import numpy as arrays
 from scipy.sparse import csc_matrix
 from support.compare import assert_same
+from support.promises import STORED
 
 import opfpy
 from opfpy import CaseError
@@ -126,7 +126,7 @@ def test_matlab_objects_are_left_out_with_a_warning(small, tmp_path):
 
 
 def test_the_stored_version_1_json_opens():
-    net = opfpy.load(Path(__file__).with_name("version1.json"))
+    net = opfpy.load(STORED / "odd_fields.json")
     assert net.bus.pd.tolist() == [0, 20, 90.5]
     assert net.bus.name.tolist() == ["Nord", "Süd", "it's; 100% east"]
     assert_same(net.extra, ODD_FIELDS | {"$price": 1})

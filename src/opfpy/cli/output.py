@@ -7,7 +7,6 @@ import json
 import math
 import os
 import sys
-import tempfile
 from contextlib import suppress
 from typing import Any
 
@@ -37,16 +36,16 @@ def add_outputs(parser: argparse.ArgumentParser) -> None:
 
 def check_outputs(args: argparse.Namespace) -> None:
     """Refuse before solving what could not be written afterwards, or would destroy `args.case`."""
-    taken = {os.path.realpath(find_case(args.case)): "the case"}
+    taken = {_identity(find_case(args.case)): "the case"}
     if getattr(args, "options", None):
-        taken[os.path.realpath(args.options)] = "the options"
+        taken[_identity(args.options)] = "the options"
     for name, content in ("cost_file", "the costs"), ("shares", "the shares"):
         if getattr(args, name, None):
             taken[os.path.realpath(getattr(args, name))] = content
     for flag, path in ("-o", args.output), ("--report", args.report), ("--csv", args.csv):
         if path is not None:
             check_writable(path, folder=flag == "--csv")
-            if (other := taken.setdefault(os.path.realpath(os.path.expanduser(path)), flag)) != flag:
+            if (other := taken.setdefault(_identity(path), flag)) != flag:
                 raise CaseError(f"{path}: {flag} would overwrite {other}; choose another name")
     if args.output is not None:
         try:
@@ -57,13 +56,18 @@ def check_outputs(args: argparse.Namespace) -> None:
             raise CaseError(f"{args.output}: {error}") from None
 
 
+def _identity(path: str | os.PathLike[str]) -> str:
+    """The same for all names of one file, which on Windows may differ in case."""
+    return os.path.normcase(os.path.realpath(os.path.expanduser(path)))
+
+
 def check_writable(path: str, folder: bool = False) -> None:
     """A folder that does not exist yet counts as writable if it could be made."""
     if not path:
         raise CaseError("the name of an output is empty")
     target = os.path.expanduser(path)
     exists, place = os.path.exists(target), os.path.realpath(target)
-    if not folder and (os.path.isdir(target) or path.endswith(os.sep)):
+    if not folder and (os.path.isdir(target) or path.endswith((os.sep, "/"))):
         raise CaseError(f"cannot write {path}: it is a folder")
     if exists and folder and not os.path.isdir(target):
         raise CaseError(f"cannot write {path}: it is not a folder")
@@ -71,11 +75,13 @@ def check_writable(path: str, folder: bool = False) -> None:
         raise CaseError(f"cannot write {path}: permission denied")
     if exists and not folder and not os.path.isfile(target):
         return  # a pipe or a device
-    while folder and not os.path.exists(place):
+    while folder and not os.path.exists(place) and place != os.path.dirname(place):  # a drive may be missing
         place = os.path.dirname(place)
+    # Not by tempfile, which on Windows goes on trying other names in a folder that it may not write to.
+    probe = os.path.join(place if folder else os.path.dirname(place), f".opfpy-{os.urandom(8).hex()}.tmp")
     try:
-        with tempfile.TemporaryFile(dir=place if folder else os.path.dirname(place)):
-            pass
+        open(probe, "xb").close()
+        os.remove(probe)
     except OSError as error:
         cause = "its folder does not exist" if isinstance(error, FileNotFoundError) else error.strerror
         raise CaseError(f"cannot write {path}: {cause}") from None

@@ -12,6 +12,7 @@ import numpy as np
 
 from opfpy.api import solve
 from opfpy.compat import casefiles, extensions
+from opfpy.compat.console import show
 from opfpy.compat.options import complete, flow_options, opf_options
 from opfpy.errors import CaseError
 from opfpy.network.model import LAYOUTS, Network, bus_rows
@@ -181,9 +182,9 @@ def _report(
         with open(fname, "a", encoding="utf-8") as file:
             print(result.summary(), file=file)
     elif ppopt["OUT_ALL"] != 0:
-        print(result.summary())
+        show(result.summary())
     elif ppopt["VERBOSE"]:
-        print(result.message)
+        show(result.message)
     if solvedcase:
         casefiles.save(solved, solvedcase)
 

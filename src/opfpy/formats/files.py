@@ -6,6 +6,7 @@ import codecs
 import errno
 import os
 import stat
+import time
 import zlib
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
@@ -16,6 +17,10 @@ from opfpy.errors import CaseError, warn
 from opfpy.formats.limits import MAX_FILE_BYTES, max_unpacked_bytes
 
 GZIP = 16 + zlib.MAX_WBITS  # zlib's name for the gzip wrapper
+
+# Windows will not replace an open file, and virus scanners and indexers open each new one for a moment.
+_IN_USE = (5, 32)  # its codes for "access denied" and "sharing violation"
+_WAITS = (0.01, 0.03, 0.1, 0.3, 0.3, 0.3)  # seconds after each try
 
 # UTF-32 comes first: its little-endian mark begins like UTF-16's.
 _MARKS = (
@@ -183,9 +188,20 @@ def write_atomic(path: str | os.PathLike[str], content: bytes | str) -> None:
             file.write(data)
             file.flush()
             os.fsync(file.fileno())
-        os.replace(temporary, target)
+        _replace(temporary, target)
     except OSError as error:
         raise OSError(error.errno, error.strerror, given) from None
     finally:
         with suppress(OSError):
             os.remove(temporary)
+
+
+def _replace(source: str, target: str) -> None:
+    for wait in _WAITS:
+        try:
+            return os.replace(source, target)
+        except PermissionError as error:
+            if getattr(error, "winerror", None) not in _IN_USE:
+                raise
+            time.sleep(wait)
+    raise PermissionError(errno.EACCES, "Access is denied; is the file open in another program?")

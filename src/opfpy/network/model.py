@@ -90,7 +90,32 @@ RESULT_FIELD = "opfpy_result"  # in a saved result. A network drops it: it is st
 
 @dataclass(eq=False, repr=False)
 class Network:
-    """A grid in MATPOWER's units. Rows keep the source's order, out-of-service ones included."""
+    """A grid in MATPOWER's units: MW, MVAr, p.u. voltage and impedance, degrees and $/h. `load` makes one.
+
+    Rows keep the source's order, out-of-service ones included. Change values in place. To add or remove rows,
+    edit `to_ppc()` and load that.
+
+    Attributes
+    ----------
+    name : str
+    base_mva : float
+    bus, gen, branch, dcline : Table
+        MATPOWER's columns in lower case, such as `bus.pd`, `gen.pmax` and `branch.rate_a`. Buses go by
+        `bus.id`, the others by their row, counted from 0.
+    gencost, dclinecost : ndarray or None
+        MATPOWER's cost matrices.
+    extra : dict
+        Every other field of the case, with dicts for structs.
+
+    Examples
+    --------
+    >>> net = opfpy.load("ieee14")
+    >>> net.bus.pd *= 1.05
+    >>> net.branch.status[6] = 0
+    >>> net.save("changed.m")
+    >>> opfpy.solve(net).status
+    'optimal'
+    """
 
     name: str
     base_mva: float
