@@ -54,7 +54,7 @@ def test_the_signature_has_every_option_with_its_default(function):
 @pytest.mark.parametrize("kind", [ProblemOptions, OPFSettings, NLPSettings])
 def test_the_checked_options_are_the_declared_ones(kind):
     annotated = {name for base in kind.__mro__ for name in inspect.get_annotations(base)}
-    assert annotated - {"keywords"} == set(declared(kind.keywords))
+    assert annotated - {"keywords", "_steering"} == set(declared(kind.keywords))
 
 
 def test_every_option_has_a_flag_or_cannot_have_one():

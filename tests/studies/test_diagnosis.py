@@ -5,6 +5,7 @@ import pytest
 from support.grids import both_coordinates, matpower_test_case, optimum, side_by_side, with_interface
 
 import opfpy
+from opfpy.cli import main
 
 # MATPOWER 8.1 fails on these, and Ipopt reports local infeasibility from two starts.
 INFEASIBLE = ["case10ba", "case16ci", "case17me", "case28da", "case85", "case118zh"]
@@ -155,3 +156,25 @@ def test_a_false_alarm_ends_optimal(monkeypatch):
     result = optimum("ieee118")
     assert result.objective == pytest.approx(97213.6, rel=1e-5)
     assert result.diagnosis is None and (result.history.objective < 100).any()  # the elastic problem's
+
+
+@pytest.mark.parametrize("case", ["case145", "case85"])
+def test_the_relaxed_network_is_confirmed(case):
+    diagnosis = opfpy.solve(case).diagnosis
+    assert diagnosis.confirmed and opfpy.solve(diagnosis.relaxed).success
+
+
+def test_a_relaxed_network_that_does_not_solve_is_called_unconfirmed():
+    diagnosis = opfpy.solve("ieee14", constraints=[opfpy.Constraint({("vm", 14): 1}, lower=1.2)]).diagnosis
+    assert not opfpy.solve(
+        diagnosis.relaxed, constraints=[opfpy.Constraint({("vm", 14): 1}, lower=1.2)]
+    ).success
+    assert not diagnosis.confirmed and "not confirmed" in diagnosis.summary
+
+
+def test_a_held_output_is_called_held_and_a_shell_gets_a_flag(capsys):
+    limit = opfpy.solve("ieee118", objective="losses", taps=(0.9, 1.1)).diagnosis.violations[0]
+    assert (limit.index, limit.limit, limit.bound) == (5, "held", 42.5)
+    assert main(["solve", "ieee118", "--objective", "losses", "--taps", "0.9", "1.1", "-q"]) == 1
+    printed = capsys.readouterr().out
+    assert "held at 42.5" in printed and "--redispatch" in printed and "redispatch=True" not in printed

@@ -87,10 +87,16 @@ def test_limits_are_shared_by_all_solves():
 @pytest.mark.parametrize(
     ("options", "cause"),
     [
-        ({"taps": (1.01, 1.04), "tap_step": 0.05}, "branch 7 has no discrete position"),
+        ({"taps": (1.01, 1.04), "tap_step": 0.05}, r"branch 7 \(bus 4 to 7\) has no discrete position"),
         ({"shunts": (0, np.inf), "shunt_steps": 2}, "finite limits"),
     ],
 )
 def test_ranges_without_positions(options, cause):
     with pytest.raises(opfpy.CaseError, match=cause):
         opfpy.solve("ieee14", **options)
+
+
+def test_a_tight_grid_takes_a_few_solves():
+    result = opfpy.solve("ieee300", **CONTROLS, tap_step=0.0125, shunt_steps=4)
+    assert result.success and result.iterations <= 400 and result.objective < 545_800
+    assert on_grid(result.branch.tap, 1, 0.0125)

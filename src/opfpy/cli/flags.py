@@ -17,6 +17,7 @@ from opfpy.problems.options import (
     FREED_BY,
     IGNORABLE,
     OBJECTIVES,
+    OWN,
     PENALTIES,
     RATINGS,
     SOFT_FAMILIES,
@@ -44,6 +45,26 @@ def _number(text: str, metavar: str, kind: type = float) -> Flag:
 
 def _range(text: str) -> Flag:
     return Flag(text, tuple, type=float, nargs=2, metavar=("LOW", "HIGH"))
+
+
+def _or_own(kind: type) -> Callable[[str], Any]:
+    def convert(word: str) -> Any:
+        try:
+            return word if word == OWN else kind(word)
+        except ValueError:
+            raise argparse.ArgumentTypeError(f"write {OWN} or a number, not {word.strip()!r}") from None
+
+    return convert
+
+
+def _control(text: str, nargs: str = "+") -> Flag:
+    return Flag(
+        f"{text}: LOW HIGH, or {OWN} for the adjustable ones within their own ranges",
+        lambda words: OWN if words == [OWN] else tuple(words) or True,
+        type=_or_own(float),
+        nargs=nargs,
+        metavar="LIMIT",
+    )
 
 
 def _switch(text: str) -> Flag:
@@ -105,6 +126,7 @@ _PROBLEM = {
         "whether generators may leave the case's PG (default: not for the loss objectives)"
     ),
     "shed_price": _number("load may be dropped at this price in $/MWh", "PRICE"),
+    "max_shed": _number("the largest share of a bus's load that may be dropped", "SHARE"),
     "load_scale": _number("multiply all load first", "FACTOR"),
     "voltage": _range("replace the voltage limits of every bus, p.u."),
     "flow_limit": _name(
@@ -114,17 +136,18 @@ _PROBLEM = {
     "ignore": _list(f"leave out these tables: {', '.join(IGNORABLE)}", "TABLE"),
 }
 _CONTROLS = {
-    "taps": _range("free the ratio of each branch whose TAP is not 0"),
-    "shifters": _range("free the angle of each branch whose SHIFT is not 0, degrees"),
-    "shunts": Flag(
-        "free each non-zero BS between 0 and its value, or between two limits",
-        lambda limits: tuple(limits) or True,
-        type=float,
-        nargs="*",
-        metavar="MVAR",
+    "taps": _control("free the ratio of each branch whose TAP is not 0, p.u."),
+    "shifters": _control("free the angle of each branch whose SHIFT is not 0, degrees"),
+    "shunts": _control("free each non-zero BS, MVAr; with no values, between 0 and its own", nargs="*"),
+    "tap_step": Flag(
+        "round the taps to positions this far apart, or to their own",
+        type=_or_own(float),
+        metavar="STEP|case",
     ),
-    "tap_step": _number("round the taps to positions this far apart", "STEP"),
-    "shunt_steps": _number("round each shunt to one of this many steps", "COUNT", int),
+    "shunt_steps": Flag(
+        "round each shunt to one of this many steps, or to its own", type=_or_own(int), metavar="COUNT|case"
+    ),
+    "max_actions": _number("move at most so many of the free taps, shifters and shunts", "COUNT", int),
     "hold_voltage": _switch("hold the generators' voltage set points"),
     "max_move": _pairs(
         f"how far controls may leave the case's values: {', '.join(CONTROLS)}", "CONTROL=MOVE"

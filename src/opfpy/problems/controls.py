@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
-
 import numpy as np
 
 from opfcore.arrays import Floats, as_indices
@@ -12,44 +10,21 @@ from opfpy.network.model import Network
 from opfpy.network.quantities import BASE, per_unit_size
 from opfpy.network.topology import Elements, Topology
 from opfpy.problems.builder import Builder, Group
-from opfpy.problems.options import CONTROLS, FREED_BY, ProblemOptions, table_rows
+from opfpy.problems.options import ProblemOptions
+from opfpy.problems.ranges import control_range
 
 # A voltage can be worth thousands of times as much as power. At weight 1, PIVOT_FLOOR would let the
 # multiplier of its row get there only over many iterations.
 _HOLD_WEIGHT = 10.0
 
 
-class Range(NamedTuple):
-    """For every row of a table, in public units. NaN limits mark an element that is no control."""
-
-    lower: Floats
-    upper: Floats
-    present: Floats
-
-
-def control_range(net: Network, options: ProblemOptions, name: str) -> Range:
-    """Of "tap", "shift" or "bs", before any limit on its move."""
-    if name == "bs":
-        present = net.bus.bs
-        given = (np.minimum(present, 0), np.maximum(present, 0)) if options.shunts is True else options.shunts
-        eligible = present != 0
-    else:
-        given, present = options.taps if name == "tap" else options.shifters, net.branch[name]
-        eligible = present != 0
-        present = np.where(eligible, present, float(name == "tap"))
-    lower, upper = np.full((2, len(present)), np.nan)
-    if isinstance(given, dict):
-        rows = table_rows(net, CONTROLS[name], given, FREED_BY[name])
-        lower[rows], upper[rows] = np.reshape(list(given.values()), (-1, 2)).T
-    elif given:
-        lower, upper = (np.where(eligible, side, np.nan) for side in given)
-    return Range(lower, upper, present)
-
-
 def _add_control(parts: Builder, options: ProblemOptions, name: str, elements: Elements) -> np.ndarray:
     """The variable of each element, or NONE."""
     lower, upper, present = control_range(parts.net, options, name)
     lower, upper = options.within_move(parts.net, name, present, lower, upper)
+    if steering := options._steering.get(name):
+        held = np.isinf(steering.stiffness)  # by equal limits, which keeps the structure of the KKT system
+        lower[steering.row[held]] = upper[steering.row[held]] = steering.target[held]
     base = elements.at(elements.in_base)
     free = base.at(~np.isnan(lower[base.row]))
     low, high, now = np.array([lower, upper, present])[:, free.row] / per_unit_size(name, parts.net.base_mva)
@@ -78,6 +53,19 @@ def add_controls(parts: Builder, options: ProblemOptions) -> None:
         grid.shunt[grid.switched_bus, 1] += (
             parts.net.bus.bs[topology.buses.row[grid.switched_bus]] / parts.net.base_mva
         )
+
+
+def add_springs(parts: Builder, options: ProblemOptions) -> None:
+    """Draw steered controls to their targets. Needs the objective's scale."""
+    for name, (rows, target, stiffness) in options._steering.items():
+        group, size = parts.groups[name], per_unit_size(name, parts.net.base_mva)
+        in_base = group.elements.row[group.elements.in_base]
+        coefficients, at = np.zeros((len(in_base), 3)), np.searchsorted(in_base, rows)
+        weight = np.where(np.isinf(stiffness), 0, stiffness) / parts.objective_scale
+        coefficients[at] = np.column_stack(
+            [weight * size**2, -2 * weight * size * target, weight * target**2]
+        )
+        parts.add_polynomials(group.index[: len(in_base)], coefficients)
 
 
 def _add_inner_voltages(parts: Builder, ratio: np.ndarray) -> None:

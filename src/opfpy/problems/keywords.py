@@ -2,12 +2,13 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from os import PathLike
-from typing import Annotated, Any, TypedDict
+from typing import Annotated, Any, Literal, TypedDict
 
 from opfpy.options.declaration import Option
 from opfpy.problems.terms import Constraint, CostTerm
 
 Range = Sequence[float]  # (lower, upper)
+Own = Literal["case"]
 
 
 class ProblemKeywords(TypedDict, total=False):
@@ -41,6 +42,12 @@ class ProblemKeywords(TypedDict, total=False):
         ),
     ]
     shed_price: Annotated[float | None, Option(None, "Load may be dropped at this price, $/MWh.")]
+    max_shed: Annotated[
+        float | Mapping[int, float] | None,
+        Option(
+            None, "The largest share of a bus's load that may be dropped: one, or a dict by bus (others 1)."
+        ),
+    ]
     load_scale: Annotated[float, Option(1.0, "Multiplies all P and Q load first.")]
     voltage: Annotated[Range | None, Option(None, "(lower, upper) in p.u.: replaces every bus's limits.")]
     flow_limit: Annotated[
@@ -52,34 +59,43 @@ class ProblemKeywords(TypedDict, total=False):
         ),
     ]
     taps: Annotated[
-        Range | Mapping[int, Range] | None,
+        Range | Mapping[int, Range] | Own | None,
         Option(
             None,
-            "Frees tap ratios: (lower, upper) in p.u. for each branch whose tap is not 0, or a dict of such "
-            "ranges by branch row.",
+            "Frees tap ratios: (lower, upper) in p.u. for each branch whose tap is not 0, a dict of such "
+            "ranges "
+            'by branch row, or "case" for the adjustable ones within their own tap_min and tap_max.',
         ),
     ]
     shifters: Annotated[
-        Range | Mapping[int, Range] | None,
-        Option(
-            None,
-            "Frees phase shifts: (lower, upper) in degrees for each branch whose shift is not 0, or a dict "
-            "of such ranges by branch row.",
-        ),
+        Range | Mapping[int, Range] | Own | None,
+        Option(None, "Frees phase shifts, as `taps` does ratios, in degrees."),
     ]
     shunts: Annotated[
-        bool | Range | Mapping[int, Range] | None,
+        bool | Range | Mapping[int, Range] | Own | None,
         Option(
             False,
-            "Frees shunts: True for each bs between 0 and its value, (lower, upper) in MVAr for each that is "
-            "not 0, or a dict of such ranges by bus number.",
+            "Frees shunts: True for each bs between 0 and its value, or as `taps` does ratios, in MVAr and "
+            "by bus number.",
         ),
     ]
     tap_step: Annotated[
-        float | None, Option(None, "Free taps end at 1 plus a whole number of steps of this size, p.u.")
+        float | Own | None,
+        Option(
+            None,
+            'Free taps end at 1 plus a whole number of steps of this size, p.u. With "case", free taps and '
+            "shifters end on their own positions.",
+        ),
     ]
     shunt_steps: Annotated[
-        int | None, Option(None, "Free shunts end on one of this many equal steps of their range.")
+        int | Own | None,
+        Option(
+            None, 'Free shunts end on one of this many equal steps of their range, or with "case" their own.'
+        ),
+    ]
+    max_actions: Annotated[
+        int | None,
+        Option(None, "At most so many of the free taps, shifters and shunts leave their value in the case."),
     ]
     hold_voltage: Annotated[bool, Option(False, "Generator buses keep the case's voltage set-points.")]
     max_move: Annotated[

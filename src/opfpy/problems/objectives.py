@@ -125,14 +125,14 @@ def add_shedding(parts: Builder, options: ProblemOptions, outputs: Outputs, pric
         parts.groups["shed"] = Group(buses.at(base), base, is_row=False)
         return
     guess = np.clip(1 - outputs.dispatch.sum() * net.base_mva / net.bus.pd[buses.row].clip(0).sum(), 0, 1)
+    most = options.sheddable_share(net)[rows]
     if options.uniform:
         period = net.period("bus", rows) if isinstance(net, Periods) else np.zeros(len(rows), dtype=int)
         distinct, share = np.unique(period, return_inverse=True)
-        shares = parts.add_variables(len(distinct), 0.0, 1.0, 0.0, guess, parts.own_blocks(len(distinct)))[
-            share
-        ]
+        count = len(distinct)
+        shares = parts.add_variables(count, 0.0, most.min(), 0.0, guess, parts.own_blocks(count))[share]
     else:
-        shares = parts.add_variables(len(rows), 0.0, 1.0, 0.0, guess, parts.common_blocks(len(rows)))
+        shares = parts.add_variables(len(rows), 0.0, most, 0.0, guess, parts.common_blocks(len(rows)))
     _scale_loads(parts, shed, np.tile(shares, len(shed) // len(base)), -1.0)
     parts.add_linear_cost(shares, cost[rows])
     parts.groups["shed"] = Group(buses.at(base), shares, is_row=False, unit=net.bus.pd[rows] / net.base_mva)

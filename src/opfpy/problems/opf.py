@@ -85,6 +85,8 @@ def build_opf(
         objectives.add_losses(parts, options)
     if options.costs and elastic is None:
         custom.add_cost_terms(parts, options.costs)
+    if elastic is None:
+        controls.add_springs(parts, options)
     for excess, price in parts.penalised:
         parts.add_linear_cost(excess, np.sign(parts.objective_scale) * price)
     sums = [each.terms for each in options.constraints] + [each.terms for each in options.costs]

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping
-from typing import Any
+from types import MappingProxyType
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -26,6 +27,15 @@ PENALTIES = ("each", "worst")
 # The table that each control's elements are named in.
 CONTROLS = {"pg": "gen", "qg": "gen", "vg": "gen", "tap": "branch", "shift": "branch", "bs": "bus"}
 FREED_BY = {"tap": "taps", "shift": "shifters", "bs": "shunts"}
+OWN = "case"  # as the value of an option: each element's own, from the network's columns
+
+
+class Steering(NamedTuple):
+    """Controls that a study draws to targets, in public units. An infinite stiffness holds one there."""
+
+    row: np.ndarray
+    target: Floats
+    stiffness: Floats  # in the scaled objective, for the square of the distance
 
 
 class ProblemOptions(Checked):
@@ -39,14 +49,16 @@ class ProblemOptions(Checked):
     weights: Any
     redispatch: bool
     shed_price: float | None
+    max_shed: float | dict[int, float] | None
     load_scale: float
     voltage: tuple[float, float] | None
     flow_limit: str | None
     taps: Any
     shifters: Any
     shunts: Any
-    tap_step: float | None
-    shunt_steps: int | None
+    tap_step: Any
+    shunt_steps: Any
+    max_actions: int | None
     hold_voltage: bool
     max_move: dict[str, Any]
     ignore: list[str]
@@ -63,6 +75,8 @@ class ProblemOptions(Checked):
     participation: str | dict[int, float] | None
     q_limits: bool
     screening: bool | None
+
+    _steering: Mapping[str, Steering] = MappingProxyType({})  # by control; no option of the user's
 
     def _check(self) -> None:
         self._check_objective()
@@ -122,6 +136,7 @@ class ProblemOptions(Checked):
             ("shed_price", self.objective == "cost", 'objective="cost"'),
             ("buses", self.sheds or self.objective == "loadability", f'objective="loadability", {shedding}'),
             ("weights", self.sheds, shedding),
+            ("max_shed", self.sheds, shedding),
         ):
             if getattr(self, name) is not None and not applies:
                 raise CaseError(f"{name} has no meaning here: it needs {needs}")
@@ -131,6 +146,8 @@ class ProblemOptions(Checked):
             checks.number("area", self.area)
         if self.shed_price is not None:
             checks.number("shed_price", self.shed_price, least=0)
+        if self.max_shed is not None:
+            self.max_shed = _one_or_each("max_shed", self.max_shed, _share)
         if self.buses is not None:
             self.buses = [
                 checks.whole("a bus", bus)
@@ -144,23 +161,27 @@ class ProblemOptions(Checked):
 
     def _check_controls(self) -> None:
         if self.taps is not None:
-            self.taps = _one_or_each(
-                "taps", self.taps, lambda name, value: checks.limits(name, value, above=0)
-            )
+            self.taps = _ranges("taps", self.taps, above=0)
         if self.shifters is not None:
-            self.shifters = _one_or_each("shifters", self.shifters, checks.limits)
+            self.shifters = _ranges("shifters", self.shifters)
         if isinstance(self.shunts, Iterable):
-            self.shunts = _one_or_each("shunts", self.shunts, checks.limits)
+            self.shunts = _ranges("shunts", self.shunts)
         else:
             self.shunts = self.shunts is not None and checks.flag("shunts", self.shunts)
         if self.tap_step is not None:
-            checks.positive("tap_step", self.tap_step)
-            if self.taps is None:
+            if not _is_own("tap_step", self.tap_step):
+                checks.positive("tap_step", self.tap_step)
+            if self.taps is None and (self.tap_step != OWN or self.shifters is None):
                 raise CaseError("tap_step needs taps, such as taps=(0.9, 1.1)")
         if self.shunt_steps is not None:
-            checks.whole("shunt_steps", self.shunt_steps, least=1)
+            if not _is_own("shunt_steps", self.shunt_steps):
+                checks.whole("shunt_steps", self.shunt_steps, least=1)
             if self.shunts is False:
                 raise CaseError("shunt_steps needs shunts, such as shunts=True")
+        if self.max_actions is not None:
+            self.max_actions = checks.whole("max_actions", self.max_actions, least=0)
+            if (self.taps, self.shifters, self.shunts) == (None, None, False):
+                raise CaseError("max_actions needs taps, shifters or shunts: it counts the moves of those")
         self.max_move = self._moves("max_move", self.max_move, CONTROLS)
         if checks.flag("hold_voltage", self.hold_voltage):
             self.max_move["vg"] = 0.0
@@ -186,6 +207,11 @@ class ProblemOptions(Checked):
         chosen = np.full(len(net.bus), self.buses is None)
         chosen[table_rows(net, "bus", self.buses or (), "buses")] = True
         return chosen
+
+    def sheddable_share(self, net: Network) -> Floats:
+        """Of the load in each row of the bus table."""
+        most = _per_row(net, "bus", 1.0 if self.max_shed is None else self.max_shed, 1.0, "max_shed")
+        return most * (self.chosen_buses(net) & (net.bus.pd > 0))
 
     def shedding_weights(self, net: Network) -> Floats:
         if isinstance(self.weights, list):
@@ -248,6 +274,22 @@ def _per_row(
 
 def _distance(name: str, value: Any) -> float:
     return checks.number(name, value, least=0, finite=False)
+
+
+def _share(name: str, value: Any) -> float:
+    return checks.number(name, value, least=0, most=1)
+
+
+def _is_own(name: str, value: Any) -> bool:
+    if isinstance(value, str) and value != OWN:
+        raise checks.bad(name, value, f'"{OWN}", or given in numbers')
+    return isinstance(value, str)
+
+
+def _ranges(name: str, given: Any, above: float = -np.inf) -> Any:
+    if _is_own(name, given):
+        return given
+    return _one_or_each(name, given, lambda name, value: checks.limits(name, value, above))
 
 
 def _weight(name: str, value: Any) -> float:

@@ -12,12 +12,13 @@ from opfpy.network.model import Network
 from opfpy.options.declaration import split_options
 from opfpy.problems.opf import apply_options
 from opfpy.problems.options import ProblemOptions
+from opfpy.problems.ranges import warn_of_missing_ranges
 from opfpy.results.result import Result
 from opfpy.results.unmodelled import name_unmodelled, warn_of_unmodelled
 from opfpy.sources.loading import as_network
+from opfpy.studies.controls.study import solve_restricted
 from opfpy.studies.diagnosis.confirmation import confirm_relaxed
 from opfpy.studies.diagnosis.elastic import solve_or_diagnose
-from opfpy.studies.discrete import solve_discrete
 from opfpy.studies.security.copies import solve_secure
 
 
@@ -27,6 +28,7 @@ def solve_in(workspace: Workspace, source: Any, given: Mapping[str, Any], *, war
     net = apply_options(as_network(source), options)
     if warn:
         warn_of_unmodelled(net)
+        warn_of_missing_ranges(net, options)
     engine = Engine(settings, workspace)
     result = _study(engine, net, options)
     confirm_relaxed(result, lambda relaxed: _study(engine.afresh(), relaxed, options))
@@ -37,4 +39,4 @@ def solve_in(workspace: Workspace, source: Any, given: Mapping[str, Any], *, war
 
 def _study(engine: Engine, net: Network, options: ProblemOptions) -> Result:
     study = solve_or_diagnose if options.contingencies is None else solve_secure
-    return solve_discrete(partial(study, engine, net), net, options, engine.settings.start)
+    return solve_restricted(partial(study, engine, net), net, options, engine.settings.start)

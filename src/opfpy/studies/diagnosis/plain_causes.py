@@ -22,7 +22,7 @@ def stranded_buses(net: Network, topology: Topology, options: ProblemOptions) ->
     dead = topology.dead
     loaded = (active_load(net.bus) != 0 if options.model == "dc" else has_load(net.bus))[dead]
     if options.sheds:
-        loaded &= ~(options.chosen_buses(net)[dead] & (net.bus.pd[dead] > 0))
+        loaded &= options.sheddable_share(net)[dead] < 1
     return dead[loaded]
 
 

@@ -1,0 +1,71 @@
+"""Which taps, shifters and shunts the options free, and within which range."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from opfcore.arrays import Floats
+from opfpy.errors import CaseError, warn
+from opfpy.network.model import Network
+from opfpy.problems.options import CONTROLS, FREED_BY, OWN, ProblemOptions, table_rows
+
+
+class Range(NamedTuple):
+    """For every row of a table, in public units. NaN limits mark an element that is no control."""
+
+    lower: Floats
+    upper: Floats
+    present: Floats
+
+
+def control_range(net: Network, options: ProblemOptions, name: str) -> Range:
+    """Of "tap", "shift" or "bs", before any limit on its move."""
+    given, stated = getattr(options, FREED_BY[name]), getattr(net, CONTROLS[name])[name]
+    present = np.where(stated != 0, stated, float(name == "tap"))
+    lower, upper = np.full((2, len(present)), np.nan)
+    if isinstance(given, dict):
+        rows = table_rows(net, CONTROLS[name], given, FREED_BY[name])
+        lower[rows], upper[rows] = np.reshape(list(given.values()), (-1, 2)).T
+    elif given == OWN:
+        lower, upper = _own_range(net, name)
+    elif given:
+        sides = (np.minimum(stated, 0), np.maximum(stated, 0)) if given is True else given
+        lower, upper = (np.where(stated != 0, side, np.nan) for side in sides)
+    return Range(lower, upper, present)
+
+
+def own_column(net: Network, name: str, part: str, default: float | str) -> np.ndarray:
+    """One of a control's optional columns, such as tap_min."""
+    table, column = getattr(net, CONTROLS[name]), f"{name}_{part}"
+    if column not in table:
+        return np.full(len(table), default)
+    if isinstance(default, float) and table[column].dtype.kind not in "fi":
+        raise CaseError(f"the column {column} must hold numbers")
+    return table[column].astype(type(default))
+
+
+def element_name(net: Network, name: str, row: int) -> str:
+    if name == "bs":
+        return f"the shunt at bus {net.bus.id[row]}"
+    return f"the {name} of branch {row} (bus {net.branch.from_bus[row]} to {net.branch.to_bus[row]})"
+
+
+def _own_range(net: Network, name: str) -> tuple[Floats, Floats]:
+    lower, upper = (own_column(net, name, side, np.nan) for side in ("min", "max"))
+    is_range = (lower <= upper) & (lower < np.inf) & (upper > -np.inf) & ((lower > 0) | (name != "tap"))
+    if (wrong := ~is_range & ~(np.isnan(lower) & np.isnan(upper))).any():
+        row = int(wrong.argmax())
+        raise CaseError(
+            f"{element_name(net, name, row)} has {name}_min {lower[row]:g} and {name}_max {upper[row]:g}, "
+            f"which "
+            "is no range. Make both NaN if it is not adjustable."
+        )
+    return lower, upper
+
+
+def warn_of_missing_ranges(net: Network, options: ProblemOptions) -> None:
+    for name, option in FREED_BY.items():
+        if getattr(options, option) == OWN and np.isnan(_own_range(net, name)[0]).all():
+            warn(f'{option}="{OWN}" frees nothing: no element of {net.name} has {name}_min and {name}_max')
