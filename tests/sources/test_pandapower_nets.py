@@ -57,13 +57,23 @@ def test_ext_grids_out_of_order_and_with_empty_cells(net):
     assert net.res_bus.vm_pu[[0, own]].tolist() == pytest.approx([1.02, 0.96])
 
 
-def test_a_second_ext_grid_holds_its_angle_unless_it_is_offered_for_dispatch(net):
+def test_a_second_ext_grid_holds_its_angle_unless_its_power_has_a_limit(net):
     pp.create_poly_cost(net, pp.create_ext_grid(net, 2, 1.02, -0.1), "ext_grid", 10)
     solved(net)
     assert net.res_bus.va_degree[2] == pytest.approx(-0.1)
     net.ext_grid["max_p_mw"] = [np.nan, 3]
     solved(net)
     assert net.res_ext_grid.p_mw[1] == pytest.approx(3, abs=1e-4)
+
+
+def test_the_base_suits_the_powers_and_the_start_is_at_the_reference_angle(net):
+    net.ext_grid["va_degree"] = 40.0
+    assert opfpy.load(net).base_mva == net.sn_mva
+    net.sn_mva = 0.001
+    solved(net)
+    network = opfpy.load(net)
+    assert (network.base_mva, net.sn_mva) == (1, 0.001)
+    assert network.bus.va.tolist() == [40, 40, 40]
 
 
 def test_a_slack_gen_takes_the_balance_and_a_fixed_one_is_scaled(net):

@@ -29,12 +29,7 @@ def replayed(solved, **options):
     at = solved.res_bus.loc[net.ext_grid.bus].set_axis(net.ext_grid.index)
     free = is_free(net, "ext_grid")
     net.ext_grid.loc[free, "vm_pu"] = at.vm_pu[free]
-    priced = net.ext_grid.index.isin(
-        [e for t in (net.poly_cost, net.pwl_cost) for e in t.element[t.et == "ext_grid"]]
-    )
-    offered = free | (
-        priced & (column(net.ext_grid, "min_p_mw").notna() | column(net.ext_grid, "max_p_mw").notna())
-    )
+    offered = free | column(net.ext_grid, "min_p_mw").notna() | column(net.ext_grid, "max_p_mw").notna()
     net.ext_grid.loc[offered, "va_degree"] = at.va_degree[offered]
     if len(net.dcline):
         links = solved.res_dcline

@@ -27,10 +27,12 @@ from opfpy.sources.pandapower.grid import (
     turn_around,
 )
 from opfpy.sources.pandapower.private import GRID_OPTIONS, PowerFlowGrid
-from opfpy.sources.pandapower.tables import completed, flags, listed
+from opfpy.sources.pandapower.tables import FLEXIBLE, completed, flags, listed, numbers
 from opfpy.sources.pandapower.unmodelled import unread
 
 INEXACT_FIELD = "opfpy_inexact_controls"  # texts on tap changers and shunts that their columns only come near
+# Between these mean powers of an element, in p.u., the solvers' tolerances and starting values fit.
+_WELL_SCALED = (1e-3, 10.0)
 
 
 class Conversion:
@@ -44,6 +46,7 @@ class Conversion:
         self._options = {name: options.get(name, default) for name, default in GRID_OPTIONS.items()}
         self._net = net = completed(net)
         _require_slack(net)
+        net["sn_mva"] = _base_mva(net)
         from_results = from_results and "res_bus" in net and net.res_bus.index.equals(net.bus.index)
         self._grid = grid = PowerFlowGrid(net, self._options, from_results)
         # Results are NaN where a bus was not supplied.
@@ -57,8 +60,8 @@ class Conversion:
         if not from_results:
             self._links.hold_voltages(grid.bus)
         generators.set_voltages(net, grid, gen, room, self._unmodelled, keep_start=from_results)
-        is_priced = np.array([costs.has(name) for name in gen["element"]], dtype=bool)
-        generators.set_references(grid, gen, is_priced, bool(self._options["calculate_voltage_angles"]))
+        with_angles = bool(self._options["calculate_voltage_angles"])
+        generators.set_references(grid, gen, with_angles, keep_start=from_results)
         names = branch_names(net, grid)
         self._bus_rows, identities = number_buses(net, grid, names)
         branch = self._branches(names)
@@ -152,6 +155,18 @@ class Conversion:
         if len(net.dcline):
             self._links.write_results(net, solved.dcline)
         net.update(res_cost=cost, OPF_converged=True, converged=False)
+
+
+def _base_mva(net: Any) -> float:
+    """The net's `sn_mva`, unless its powers are of another size: pandapower leaves it at 1 for any grid."""
+    stated = float(net.sn_mva)
+    if not 0 < stated < np.inf:
+        raise CaseError(f"the net's sn_mva must be a positive number, not {stated}")
+    tables = [net[kind] for kind in ("gen", *FLEXIBLE)]
+    powers = np.abs(np.concatenate([numbers(table, "p_mw")[flags(table, "in_service")] for table in tables]))
+    typical = powers[powers > 0].mean() if powers.any() else stated
+    lowest, highest = _WELL_SCALED
+    return stated if lowest <= typical / stated <= highest else 10.0 ** round(np.log10(typical))
 
 
 def _require_slack(net: Any) -> None:

@@ -37,13 +37,10 @@ class Costs:
             if power not in _COEFFICIENTS:
                 raise CaseError(f'the pwl_cost of {name} has the power_type {power!r}, not "p" or "q"')
             self._areas[name, power].append(areas)
-        self._stated = {*polynomial, *piecewise}
         if others := [name for name in polynomial + piecewise if name.split()[0] not in _PRICED]:
             unmodelled.append(f"the cost of {listed(others)}")
 
-    def has(self, name: str, power: str | None = None) -> bool:
-        if power is None:
-            return name in self._stated
+    def has(self, name: str, power: str) -> bool:
         return (name, power) in self._polynomials or (name, power) in self._areas
 
     def row(self, name: str, power: str, slope: float, offset: float = 0.0) -> list[float]:

@@ -154,22 +154,25 @@ def _agreed(gen: Columns, rows: np.ndarray, column: str, buses: int, name: str) 
     return values
 
 
-def set_references(grid: PowerFlowGrid, gen: Columns, is_priced: Mask, with_angles: bool) -> None:
-    """Each slack holds its angle, as in `runpp`, unless the net offers its power for dispatch.
+def set_references(grid: PowerFlowGrid, gen: Columns, with_angles: bool, keep_start: bool) -> None:
+    """Each slack holds its angle, as in `runpp`, unless it is controllable or its active power has a limit.
 
-    Then its angle must follow from that power. An island that has only such slacks keeps the first.
+    Then it is dispatched, and its angle follows. An island that has only such slacks keeps the first.
     """
     bus, at, slacks = grid.bus, gen["bus"], np.flatnonzero(gen["is_slack"])
     is_limited = np.isfinite(gen["pmin"]) | np.isfinite(gen["pmax"])
-    is_offered = ~gen["is_held"] | (is_priced & is_limited)
-    island = components(len(bus["va"]), *map(as_indices, branch_ends(grid)[:, is_energised(grid)]))[at]
+    is_offered = ~gen["is_held"] | is_limited
+    island = components(len(bus["va"]), *map(as_indices, branch_ends(grid)[:, is_energised(grid)]))
     ranked = slacks[np.lexsort((at[slacks], is_offered[slacks]))]
-    references = np.union1d(
-        slacks[~is_offered[slacks]], ranked[np.unique(island[ranked], return_index=True)[1]]
-    )
+    first = ranked[np.unique(island[at[ranked]], return_index=True)[1]]
+    references = np.union1d(slacks[~is_offered[slacks]], first)
     bus["type"][at[slacks]] = PV
     bus["type"][at[references]] = REFERENCE
     # A gen has no angle of its own, so beside an ext_grid it takes that one's.
     stated = references[gen["kind"][references] == "ext_grid"] if with_angles else references[:0]
     angles = np.nan_to_num(_agreed(gen, stated, "va", len(bus["va"]), "va_degree"))
+    if not keep_start:  # a start is only flat at the angle of its reference
+        of_island = np.zeros(len(island))
+        of_island[island[at[first]]] = angles[at[first]]
+        bus["va"] = of_island[island]
     bus["va"][at[references]] = angles[at[references]]
