@@ -104,7 +104,8 @@ def test_what_one_quantity_cannot_state_is_named():
 def test_the_shunts_of_a_bus_add_up(tmp_path):
     net = radial()
     pp.create_shunt(net, 1, -0.5, vn_kv=21, step=1, max_step=4)
-    pp.create_shunts(net, [2, 2], [-1, 0.3], step=[1, 0], max_step=[2, 1])
+    pp.create_shunt(net, 2, -1, step=1, max_step=2)
+    pp.create_shunt(net, 2, 0.3, step=0)
     pp.create_ward(net, 2, 0, 0, 0, -0.1)
     opfpy.load(net).save(tmp_path / "net.m")
     network = opfpy.load(tmp_path / "net.m")
@@ -127,7 +128,8 @@ def test_runopp_writes_the_positions_into_the_net(kind, steps):
     net = substation()
     tabled(net) if kind == "tabled" else two_winding(net, tap_side=kind, **RATIO)
     net.trafo[["pfe_kw", "i0_percent"]] = 0.0
-    pp.create_shunts(net, [2, 2], [-0.4, -0.15], step=0, max_step=[3, 1])
+    pp.create_shunt(net, 2, -0.4, step=0, max_step=3)
+    pp.create_shunt(net, 2, -0.15, step=0)
     runopp(net)
     held = net.res_cost
     runopp(net, taps="case", shunts="case", **steps)
@@ -140,5 +142,5 @@ def test_runopp_writes_the_positions_into_the_net(kind, steps):
 
 
 def test_runopp_takes_only_the_nets_own_ranges():
-    with pytest.raises(opfpy.CaseError, match='taps.*"case"'):
+    with pytest.raises(opfpy.CaseError, match=r'taps.*"case"'):
         runopp(radial(), taps=(0.9, 1.1))
