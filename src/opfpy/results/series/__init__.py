@@ -1,0 +1,1 @@
+"""What a time series finds, and the ways to save and show it."""

@@ -1,0 +1,1 @@
+"""Periods that ramp limits or storage tie into one problem."""

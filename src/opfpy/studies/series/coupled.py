@@ -1,0 +1,86 @@
+"""Solves all periods as one OPF."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+from typing import cast
+
+import numpy as np
+
+from opfcore.arrays import Floats
+from opfpy.engine import Engine, OPFSettings, Workspace
+from opfpy.errors import CaseError
+from opfpy.network.model import Network
+from opfpy.network.periods import Periods
+from opfpy.network.profiles import Profiles
+from opfpy.network.table import Table
+from opfpy.network.topology import find_topology
+from opfpy.network.validation.rules import validate
+from opfpy.problems.opf import apply_options
+from opfpy.problems.options import ProblemOptions
+from opfpy.problems.periods.shares import objective_by_period
+from opfpy.problems.program import Program
+from opfpy.results.result import Result
+from opfpy.results.series.data import SeriesData
+from opfpy.solvers.auto import Attempt
+from opfpy.solvers.monitor import Outcome
+from opfpy.studies.diagnosis.elastic import solve_or_diagnose
+from opfpy.studies.discrete import solve_discrete
+from opfpy.studies.series.exclusive import make_exclusive
+from opfpy.studies.series.stack import Stack, refuse_uncoupled_options
+from opfpy.studies.series.unstack import unstack
+
+
+def solve_coupled(
+    net: Network, profiles: Profiles, hours: float, ramp: Floats, units: Table,
+    options: ProblemOptions, settings: OPFSettings,
+) -> SeriesData:  # fmt: skip
+    refuse_uncoupled_options(options)
+    if isinstance(settings.start, Result):
+        raise CaseError("start cannot be a result here: with ramp or storage, all periods are solved at once")
+    engine = _Engine(settings, Workspace())
+    _check_periods(engine, net, profiles, options)
+    stack = Stack(net, profiles, units, options)
+    stacked, options = stack.network(hours, ramp), stack.options(options)
+    stacked = replace(stacked, bus=apply_options(stacked, options).bus)
+
+    def solve(periods: Periods, start: str | Result) -> Result:
+        return solve_discrete(partial(engine.solve, periods), periods, options, start)
+
+    result = solve(stacked, settings.start)
+    if result.success and len(units):
+        result = make_exclusive(solve, stacked, result)
+    result.history = engine.monitor.table()
+    result.iterations, result.seconds = len(result.history), time.perf_counter() - engine.monitor.began
+    return unstack(stack, result, options)
+
+
+class _Engine(Engine):
+    """Also works out each period's share of the objective, which needs the program."""
+
+    def optimise(self, program: Program, attempts: Sequence[Attempt]) -> Outcome:
+        outcome = super().optimise(program, attempts)
+        self._last = program, outcome.point.x
+        return outcome
+
+    def solve(self, net: Periods, options: ProblemOptions, start: str | Result) -> Result:
+        result = solve_or_diagnose(self, net, options, start)
+        program, x = vars(self).pop("_last")
+        if result.success:
+            cast(Periods, result.network).shares = objective_by_period(program, net, x)
+        return result
+
+
+def _check_periods(engine: Engine, net: Network, profiles: Profiles, options: ProblemOptions) -> None:
+    """Raise what is wrong while rows and buses still have their own numbers."""
+    beyond_loads = any(table != "bus" or name not in ("pd", "qd") for table, name in profiles.changes)
+    for period, each in enumerate(profiles.at(np.arange(len(profiles) if beyond_loads else 1)).networks(net)):
+        try:
+            validate(each)
+        except CaseError as error:
+            raise CaseError(f"in period {period}: {error}") from None
+        if not period and (each.gen.status > 0).any():
+            engine.program(each, find_topology(each, dclines="dcline" not in options.ignore), options)
