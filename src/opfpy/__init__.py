@@ -14,7 +14,7 @@ __version__ = "0.1.0"
 # Each public name is imported when it is first used. If this file imported them, two threads that import two
 # of our modules at once would each wait for the other, and one would find a module half made.
 _HOMES = {
-    "api": ("Model", "SolveOptions", "solve", "solve_many"),
+    "api": ("Model", "SolveOptions", "solve", "solve_many", "solve_series"),
     "batch.profiles": ("read_profiles",),
     "batch.scenario": ("Scenario",),
     "errors": ("CaseError",),
@@ -22,6 +22,7 @@ _HOMES = {
     "minimization.statement": ("NLP", "Mismatch", "Multipliers", "NLPResult"),
     "network.model": ("Network",),
     "network.quantities": ("Limit",),
+    "network.storage": ("Storage",),
     "network.table": ("Table",),
     "powerflow.flow": ("power_flow",),
     "powerflow.screened": ("ScreenedOutage",),
@@ -29,6 +30,7 @@ _HOMES = {
     "problems.terms": ("Constraint", "CostTerm"),
     "results.data": ("Diagnosis", "Security"),
     "results.result": ("Result", "load_result"),
+    "results.series.series": ("Series", "load_series"),
     "solvers.monitor": ("Iteration",),
     "sources.loading": ("load",),
 }
@@ -36,7 +38,7 @@ _MODULES = ("compat", "methods")
 
 if TYPE_CHECKING:
     from opfpy import compat, methods
-    from opfpy.api import Model, SolveOptions, solve, solve_many
+    from opfpy.api import Model, SolveOptions, solve, solve_many, solve_series
     from opfpy.batch.profiles import read_profiles
     from opfpy.batch.scenario import Scenario
     from opfpy.errors import CaseError
@@ -44,6 +46,7 @@ if TYPE_CHECKING:
     from opfpy.minimization.statement import NLP, Mismatch, Multipliers, NLPResult
     from opfpy.network.model import Network
     from opfpy.network.quantities import Limit
+    from opfpy.network.storage import Storage
     from opfpy.network.table import Table
     from opfpy.powerflow.flow import power_flow
     from opfpy.powerflow.screened import ScreenedOutage
@@ -51,6 +54,7 @@ if TYPE_CHECKING:
     from opfpy.problems.terms import Constraint, CostTerm
     from opfpy.results.data import Diagnosis, Security
     from opfpy.results.result import Result, load_result
+    from opfpy.results.series.series import Series, load_series
     from opfpy.solvers.monitor import Iteration
     from opfpy.sources.loading import load
 else:
@@ -86,12 +90,15 @@ __all__ = [
     "ScreenedOutage",
     "Screening",
     "Security",
+    "Series",
     "SolveOptions",
+    "Storage",
     "Table",
     "check_derivatives",
     "compat",
     "load",
     "load_result",
+    "load_series",
     "methods",
     "minimize",
     "power_flow",
@@ -99,4 +106,5 @@ __all__ = [
     "screen",
     "solve",
     "solve_many",
+    "solve_series",
 ]

@@ -1,11 +1,11 @@
-"""The entry points: one solve, many of one network, and a batch."""
+"""The entry points: one solve, many of one network, a batch, and a time series."""
 
 from __future__ import annotations
 
 import os
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import closing
-from typing import Any, Unpack
+from typing import TYPE_CHECKING, Any, Literal, Unpack
 
 from opfpy.engine import OPFKeywords, OPFSettings, Workspace
 from opfpy.network.model import Network
@@ -16,6 +16,10 @@ from opfpy.problems.options import ProblemOptions
 from opfpy.results.result import Result
 from opfpy.sources.loading import Source, load
 from opfpy.studies.choice import solve_in
+
+if TYPE_CHECKING:
+    from opfpy.network.storage import Storage
+    from opfpy.results.series.series import Series
 
 
 class SolveOptions(ProblemKeywords, OPFKeywords, total=False):
@@ -156,3 +160,75 @@ def solve_many(
             if progress:
                 progress(len(results), len(listed))
     return [results[position] for position in range(len(listed))]
+
+
+@shows_options(SolveOptions)
+def solve_series(
+    source: Source,
+    profiles: Any,
+    *,
+    hours: float = 1.0,
+    ramp: float | Mapping[int, float] | Literal["case"] | None = None,
+    storage: Iterable[Storage] | Literal["case"] = (),
+    executor: Any = None,
+    checkpoint: str | os.PathLike[str] | None = None,
+    progress: Callable[[int, int], Any] | None = None,
+    decimal: str | None = None,
+    **options: Unpack[SolveOptions],
+) -> Series:
+    """Solve the OPF of one grid for each period of a day or a year.
+
+    With `ramp` or `storage` the periods are one problem. Else they are independent, and one that fails does
+    not stop the rest.
+
+    Parameters
+    ----------
+    source : path, case name, Network, PYPOWER dict or pandapower net
+        Whatever `load` takes. It is never changed.
+    profiles : dict, DataFrame or path
+        A row for each period. A dict has `scale` (of all load); `pd`, `qd` (periods × buses); `pmax`, `pmin`,
+        `gen_status`, `cost_scale` (periods × generators); or `branch_status`. A DataFrame or CSV file has
+        columns such as `scale`, `pd_5` (by bus number) and `pmax_3` (by row). A MATPOWER scenario table
+        goes by its path or name.
+    hours : float, default 1.0
+        The length of a period.
+    ramp : float, dict, "case" or None, default None
+        How far a generator may move in an hour, as a share of |PMAX|: one share, or a dict by row (the rest
+        are free). "case" takes the file's ramp rates. The first period is free.
+    storage : list of Storage or "case", default ()
+        "case" takes PowerModels' `mpc.storage`, or a pandapower net's units.
+    executor : concurrent.futures.Executor or Dask client, optional
+        Where independent periods run. By default `threads` run at a time in this process.
+    checkpoint : path, optional
+        A folder in which independent periods are saved as they finish. The same call resumes from there.
+    progress : callable, optional
+        Is given the numbers of finished and of all periods.
+    decimal : ".", "," or None, default None
+        The decimal mark, for a CSV file whose numbers can be read both ways.
+    {options}
+
+    Returns
+    -------
+    Series
+        A period that is not solved shows in its `status`, never as an exception.
+
+    Raises
+    ------
+    CaseError
+        For a bad case, option or profile. The message names the cause, and a profile's row and column.
+
+    Examples
+    --------
+    >>> day = {"scale": [0.7, 0.9, 1.0, 0.8]}
+    >>> series = opfpy.solve_series("ieee30", day, ramp=0.15, storage=[opfpy.Storage(5, 20, 80)])
+    >>> series.success, series.gen.pg.shape
+    (True, (4, 6))
+    >>> series.storage.p[:, 0].round()
+    array([-20.,   9.,  20.,  -9.])
+    """
+    from opfpy.batch.series import run_series  # executors take long to import
+
+    return run_series(
+        source, profiles, dict(options), hours=hours, ramp=ramp, storage=storage, decimal=decimal,
+        executor=executor, folder=checkpoint, progress=progress,
+    )  # fmt: skip

@@ -1,7 +1,7 @@
 """A folder with each result of a batch as it finishes, and a record of what the batch was asked.
 
 batch.json holds a digest of each input and of each option. 000017.mat is the result of input 17, as
-`Result.save` writes it: whole or not at all.
+`Result.save` writes it: whole or not at all. A time series keeps its periods likewise, with series.json.
 """
 
 from __future__ import annotations
@@ -12,7 +12,7 @@ import os
 import re
 from collections.abc import Hashable, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import fields, is_dataclass
+from dataclasses import fields, is_dataclass, replace
 from numbers import Real
 from typing import Any
 
@@ -25,36 +25,88 @@ from opfpy.formats.cases import read_case
 from opfpy.formats.files import files_read, read_bytes, write_atomic
 from opfpy.formats.names import find_case
 from opfpy.network.model import Network
+from opfpy.network.profiles import Profiles
 from opfpy.options.declaration import split_options
 from opfpy.problems.options import ProblemOptions
 from opfpy.results.result import Result, load_result
+from opfpy.results.series.data import SeriesData
+from opfpy.results.series.files import read_series, save_series
 from opfpy.sources.loading import as_network, load
 
-_FORMAT, _VERSION, _RECORD = "opfpy-checkpoint", 1, "batch.json"
+_VERSION = 1
 _RESULT = re.compile(r"\d{6,}\.mat")
 _NO_EFFECT = ("threads", "verbose", "callback")  # on the answers
 _OWN_BUSES = re.compile(rb"bus\s*=\s*\[")
 
 
-class Checkpoint:
+class _Folder:
+    """Numbered files, and the record of what they answer."""
+
+    _what, _format = "batch", "opfpy-checkpoint"
+
+    def __init__(
+        self, folder: str | os.PathLike[str], inputs: list[str | None], options: dict[str, Any]
+    ) -> None:
+        """Make the folder, or check that it belongs to these inputs and options."""
+        self.folder, self._record = os.path.expanduser(folder), f"{self._what}.json"
+        self._inputs, self._options = inputs, _option_digests(options)
+        if os.path.exists(self.folder) and not os.path.isdir(self.folder):
+            raise CaseError(f"{self.folder} is not a folder, so a {self._what} cannot keep its results there")
+        os.makedirs(self.folder, exist_ok=True)
+        if os.path.exists(os.path.join(self.folder, self._record)):
+            self._check_same_work()
+        elif any(map(_RESULT.fullmatch, os.listdir(self.folder))):
+            raise self._refusal(f"it has results but no {self._record} to say of what")
+        self.write_record()
+
+    def write_record(self) -> None:
+        record = {
+            "format": self._format,
+            "version": _VERSION,
+            "options": self._options,
+            "inputs": self._inputs,
+        }
+        write_atomic(os.path.join(self.folder, self._record), json.dumps(record, indent=1))
+
+    def _path(self, position: int) -> str:
+        return os.path.join(self.folder, f"{position:06d}.mat")
+
+    def _check_same_work(self) -> None:
+        try:
+            record = json.loads(read_bytes(os.path.join(self.folder, self._record)))
+            kind, version = record["format"], record["version"]
+            if (kind, version) == (self._format, _VERSION):
+                options, inputs = dict(record["options"]), list(record["inputs"])
+        except (KeyError, RecursionError, TypeError, ValueError):
+            raise self._refusal(f"its {self._record} is damaged, or not opfpy's") from None
+        if (kind, version) != (self._format, _VERSION):
+            raise self._refusal(
+                f"its {self._record} is {kind!r:.40} version {version!r:.20}, not version {_VERSION}"
+            )
+        for name in sorted({*options, *self._options}):
+            if options.get(name) != self._options.get(name):
+                raise self._refusal(f"it was run with another value of the option {name}")
+        if len(inputs) != len(self._inputs):
+            raise self._refusal(f"it was run on {len(inputs)} inputs, not {len(self._inputs)}")
+        for position, (then, now) in enumerate(zip(inputs, self._inputs, strict=True)):
+            if then != now and (then is not None or os.path.exists(self._path(position))):
+                raise self._refusal(f"{self._input_name(position)} has changed since it was run")
+
+    def _refusal(self, cause: str) -> CaseError:
+        return CaseError(f"cannot resume the {self._what} in {self.folder}: {cause}. Choose another folder.")
+
+    def _input_name(self, position: int) -> str:
+        return f"input {position}"
+
+
+class Checkpoint(_Folder):
     def __init__(
         self, folder: str | os.PathLike[str], sources: Sequence[Any], options: dict[str, Any]
     ) -> None:
-        """Make the folder, or check that it belongs to this batch."""
-        self.folder = os.path.expanduser(folder)
         self._sources = sources
         self._known: dict[Hashable, str | None] = {}  # the digest of each source as the batch began
         self._changed: set[Hashable] = set()
-        self._inputs = [_input_digest(source, self._known) for source in sources]
-        self._options = _option_digests(options)
-        if os.path.exists(self.folder) and not os.path.isdir(self.folder):
-            raise CaseError(f"{self.folder} is not a folder, so a batch cannot keep its results there")
-        os.makedirs(self.folder, exist_ok=True)
-        if os.path.exists(os.path.join(self.folder, _RECORD)):
-            self._check_same_batch()
-        elif any(map(_RESULT.fullmatch, os.listdir(self.folder))):
-            raise self._refusal(f"it has results but no {_RECORD} to say of what")
-        self.write_record()
+        super().__init__(folder, [_input_digest(source, self._known) for source in sources], options)
 
     def read(self, position: int) -> Result | None:
         """None if it has not finished, or its file is damaged."""
@@ -92,36 +144,30 @@ class Checkpoint:
         if not os.path.exists(self._path(position)):
             self._inputs[position] = None
 
-    def write_record(self) -> None:
-        record = {"format": _FORMAT, "version": _VERSION, "options": self._options, "inputs": self._inputs}
-        write_atomic(os.path.join(self.folder, _RECORD), json.dumps(record, indent=1))
 
-    def _path(self, position: int) -> str:
-        return os.path.join(self.folder, f"{position:06d}.mat")
+class SeriesCheckpoint(_Folder):
+    """Each file is a saved series with one run of independent periods, under the number of its first."""
 
-    def _check_same_batch(self) -> None:
+    _what, _format = "series", "opfpy-series-checkpoint"
+
+    def __init__(
+        self, folder: str | os.PathLike[str], net: Network, profiles: Profiles, options: dict[str, Any]
+    ) -> None:
+        super().__init__(folder, [_digest(net), _digest([profiles.changes, profiles.scale])], options)
+
+    def read(self, periods: np.ndarray) -> SeriesData | None:
+        """None if it has not finished, or its file is damaged."""
         try:
-            record = json.loads(read_bytes(os.path.join(self.folder, _RECORD)))
-            kind, version = record["format"], record["version"]
-            if (kind, version) == (_FORMAT, _VERSION):
-                options, inputs = dict(record["options"]), list(record["inputs"])
-        except (KeyError, RecursionError, TypeError, ValueError):
-            raise self._refusal(f"its {_RECORD} is damaged, or not opfpy's") from None
-        if (kind, version) != (_FORMAT, _VERSION):
-            raise self._refusal(
-                f"its {_RECORD} is {kind!r:.40} version {version!r:.20}, not version {_VERSION}"
-            )
-        for name in sorted({*options, *self._options}):
-            if options.get(name) != self._options.get(name):
-                raise self._refusal(f"it was run with another value of the option {name}")
-        if len(inputs) != len(self._inputs):
-            raise self._refusal(f"it was run on {len(inputs)} inputs, not {len(self._inputs)}")
-        for position, (then, now) in enumerate(zip(inputs, self._inputs, strict=True)):
-            if then != now and (then is not None or os.path.exists(self._path(position))):
-                raise self._refusal(f"input {position} has changed since it was run")
+            stored = read_series(self._path(periods[0]), SeriesData)
+        except CaseError:
+            return None
+        return stored if np.array_equal(stored.index, periods) else None
 
-    def _refusal(self, cause: str) -> CaseError:
-        return CaseError(f"cannot resume the batch in {self.folder}: {cause}. Choose another folder.")
+    def write(self, periods: np.ndarray, part: SeriesData) -> None:
+        save_series(replace(part, index=periods), self._path(periods[0]))
+
+    def _input_name(self, position: int) -> str:
+        return ("the case", "a profile")[position]
 
 
 def _option_digests(options: dict[str, Any]) -> dict[str, str]:

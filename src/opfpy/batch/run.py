@@ -31,14 +31,8 @@ def as_they_finish(
     sources: tuple[Any, ...], executor: Any, folder: str | os.PathLike[str] | None, options: dict[str, Any]
 ) -> Generator[tuple[int, Result], None, None]:
     """Each result with its position, those from the checkpoint folder first."""
-    if folder is not None and not (isinstance(folder, str | os.PathLike) and os.fspath(folder)):
-        raise checks.bad("checkpoint", folder, "the path of a folder")
-    options = {name: list(value) if isinstance(value, Iterator) else value for name, value in options.items()}
-    problem, settings = split_options(options, ProblemOptions, OPFSettings)
-    if problem.contingencies is not None:
-        options["contingencies"] = read_contingencies(problem.contingencies)
-    options["threads"] = 1 if executor is None else settings.threads or 1
-    with pool_of(executor, settings.threads or usable_cores()) as pool:
+    threads, options = options.get("threads"), worker_options(options, executor, folder)
+    with pool_of(executor, int(threads or usable_cores())) as pool:
         checkpoint = None if folder is None else Checkpoint(folder, sources, options)
         waiting = {}
         for position, source in enumerate(sources):
@@ -59,6 +53,17 @@ def as_they_finish(
         finally:
             if checkpoint:
                 checkpoint.write_record()
+
+
+def worker_options(options: dict[str, Any], executor: Any, folder: Any) -> dict[str, Any]:
+    """Checked, and fit to be used again and again on another machine."""
+    if folder is not None and not (isinstance(folder, str | os.PathLike) and os.fspath(folder)):
+        raise checks.bad("checkpoint", folder, "the path of a folder")
+    options = {name: list(value) if isinstance(value, Iterator) else value for name, value in options.items()}
+    problem, settings = split_options(options, ProblemOptions, OPFSettings)
+    if problem.contingencies is not None:
+        options["contingencies"] = read_contingencies(problem.contingencies)
+    return options | {"threads": 1 if executor is None else settings.threads or 1}
 
 
 class _Dispatcher:

@@ -24,12 +24,13 @@ from opfpy.results.data import ResultData
 
 AnyResult = TypeVar("AnyResult", bound=ResultData)
 
+SERIES_KEY = "series"  # in place of a result's members, in a saved series
 _VERSION = 1
 _MATPOWER_OUTCOME = ("f", "success", "et")  # what Result.to_ppc adds to the network's fields
 
 
 def save_result(result: ResultData, path: str | os.PathLike[str]) -> None:
-    struct = {"version": _VERSION, "name": result.network.name} | _packed(result, ResultData)
+    struct = {"version": _VERSION, "name": result.network.name} | packed(result, ResultData)
     write_case(result.to_ppc() | {RESULT_FIELD: struct}, path, result.network.origin)
 
 
@@ -39,12 +40,14 @@ def read_result(path: str | os.PathLike[str], kind: type[AnyResult]) -> AnyResul
     struct = case.get(RESULT_FIELD)
     if not isinstance(struct, dict):
         raise CaseError(f"{file}: this is a case, but not a result saved by opfpy")
+    if SERIES_KEY in struct:
+        raise CaseError(f"{file}: this is a time series, which load_series reads")
     version = struct.get("version")
     if not isinstance(version, int | float) or version != _VERSION:
         raise CaseError(f"{file}: this opfpy reads results of version {_VERSION}, not {version!r:.20}")
     try:
         solved = {name: value for name, value in case.items() if name not in _MATPOWER_OUTCOME}
-        network = network_from_case(solved, _unpacked(struct["name"], str))
+        network = network_from_case(solved, unpacked(struct["name"], str))
         for name, layout in LAYOUTS.items():
             if not len(table := getattr(network, name)):  # a file does not keep an empty table's width
                 setattr(network, name, table.with_columns(**dict.fromkeys(layout.results, 0.0)))
@@ -79,7 +82,7 @@ def _item_kinds(kind: Any, count: int) -> list[Any]:
     return list(inner) if get_origin(kind) is tuple and inner[-1] is not ... else [inner[0]] * count
 
 
-def _packed(value: Any, kind: Any) -> Any:
+def packed(value: Any, kind: Any) -> Any:
     kind = _without_none(kind)
     if value is None:
         return None
@@ -88,30 +91,30 @@ def _packed(value: Any, kind: Any) -> Any:
     if kind is Table:
         return {name: value[name] for name in value}
     if hasattr(kind, "__dataclass_fields__"):
-        return {_key(name): _packed(getattr(value, name), of) for name, of in _stored_fields(kind).items()}
+        return {_key(name): packed(getattr(value, name), of) for name, of in _stored_fields(kind).items()}
     if get_origin(kind) is dict:  # as pairs, since a struct's keys cannot be numbers
-        return [[key, _packed(item, get_args(kind)[1])] for key, item in value.items()]
+        return [[key, packed(item, get_args(kind)[1])] for key, item in value.items()]
     if get_origin(kind) in (list, tuple):
-        return [_packed(item, of) for item, of in zip(value, _item_kinds(kind, len(value)), strict=True)]
+        return [packed(item, of) for item, of in zip(value, _item_kinds(kind, len(value)), strict=True)]
     return float(value) if kind in (int, bool, float) else value  # MATLAB's one kind of number
 
 
-def _unpacked(stored: Any, kind: Any) -> Any:
+def unpacked(stored: Any, kind: Any) -> Any:
     if stored is None and NoneType in get_args(kind):
         return None
     kind = _without_none(kind)
     if kind is Network:
-        return network_from_case(stored["mpc"], _unpacked(stored["name"], str))
+        return network_from_case(stored["mpc"], unpacked(stored["name"], str))
     if kind is Table:
         return Table(stored)
     if hasattr(kind, "__dataclass_fields__"):
         return kind(**_members(stored, kind))
     if get_origin(kind) is dict:
         keys, values = get_args(kind)
-        return {_unpacked(key, keys): _unpacked(item, values) for key, item in stored}
+        return {unpacked(key, keys): unpacked(item, values) for key, item in stored}
     if (container := get_origin(kind)) in (list, tuple):
         kinds = _item_kinds(kind, len(stored))
-        return container(_unpacked(item, of) for item, of in zip(stored, kinds, strict=True))
+        return container(unpacked(item, of) for item, of in zip(stored, kinds, strict=True))
     if kind in (int, bool, float) and isinstance(stored, int | float):
         return kind(stored)
     if isinstance(stored, str if kind is str else np.ndarray) and kind not in (int, bool, float):
@@ -121,7 +124,7 @@ def _unpacked(stored: Any, kind: Any) -> Any:
 
 def _members(stored: dict[str, Any], kind: Any) -> dict[str, Any]:
     known = _stored_fields(kind)
-    return {name: _unpacked(stored[_key(name)], of) for name, of in known.items() if _key(name) in stored}
+    return {name: unpacked(stored[_key(name)], of) for name, of in known.items() if _key(name) in stored}
 
 
 def _check_fit(result: ResultData) -> None:

@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 from base64 import b64encode
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from html import escape
 from importlib.resources import files
 from io import BytesIO
+from typing import Any
 
 from opfpy import __version__
 from opfpy.network.quantities import Limit
@@ -21,22 +23,22 @@ _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 
 
 def page(result: ResultData) -> str:
-    name, diagnosis = escape(facts.printable(result.network.name)), result.diagnosis
-    status = escape(result.status.replace("_", " "))
-    body = [
-        f'<header><div><h1>{name}</h1><span class="status{" solved" * result.success}">{status}</span></div>',
-        f"<p>{escape(facts.message(result))}</p>",
-        _note(f"{facts.size(result.network)} · {facts.effort(result)}"),
-        "</header>",
-        _cards(facts.facts(result)),
-    ]
+    diagnosis, body = result.diagnosis, [cards(facts.facts(result))]
     if diagnosis is not None:
-        body.append(_section("Why there is no solution", f"<p>{escape(diagnosis.summary)}</p>", "alert"))
-    body.append(_cards(facts.security_facts(result)))
+        body.append(section("Why there is no solution", f"<p>{escape(diagnosis.summary)}</p>", "alert"))
+    body.append(cards(facts.security_facts(result)))
     listings = facts.listings(result)
     body += [_listing(result, listing) for listing in listings if not listing.priced]
-    body.append(_plots(result))
+    body.append(pictures(result, plots.PLOTS, partial(_caveat, result)))
     body += [_listing(result, listing) for listing in listings if listing.priced]
+    remark = f"{facts.size(result.network)} · {facts.effort(result)}"
+    return document(result.network.name, result.status, facts.message(result), remark, body)
+
+
+def document(name: str, status: str, message: str, remark: str, body: list[str]) -> str:
+    """The page around `body`, which is HTML."""
+    style = "status solved" if status == "optimal" else "status"
+    name, status = escape(facts.printable(name)), escape(status.replace("_", " "))
     return f"""<!DOCTYPE html>
 <html lang="en">
 <head>
@@ -47,6 +49,8 @@ def page(result: ResultData) -> str:
 <style>{files("opfpy.results.report").joinpath("page.css").read_text("utf-8")}</style>
 </head>
 <body><main>
+<header><div><h1>{name}</h1><span class="{style}">{status}</span></div>
+<p>{escape(message)}</p>{_note(remark)}</header>
 {"".join(body)}
 <footer>opfpy {__version__} · Rows count from 0; buses go by their number.</footer>
 </main></body>
@@ -72,7 +76,7 @@ def notebook_view(result: ResultData) -> str:
     return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'
 
 
-def _section(title: str, content: str, style: str = "") -> str:
+def section(title: str, content: str, style: str = "") -> str:
     return f'<section class="{style}"><h2>{escape(title)}</h2>{content}</section>\n'
 
 
@@ -80,12 +84,12 @@ def _note(text: str) -> str:
     return f'<p class="note">{escape(text)}</p>'
 
 
-def _cards(figures: list[Fact]) -> str:
-    cards = []
+def cards(figures: list[Fact]) -> str:
+    items = []
     for label, value in figures:
         figure, _, remark = escape(value).removesuffix(")").partition(" (")
-        cards.append(f"<div><dt>{escape(label)}</dt><dd>{figure}<small>{remark}</small></dd></div>")
-    return f"<dl>{''.join(cards)}</dl>\n" if cards else ""
+        items.append(f"<div><dt>{escape(label)}</dt><dd>{figure}<small>{remark}</small></dd></div>")
+    return f"<dl>{''.join(items)}</dl>\n" if items else ""
 
 
 def _listing(result: ResultData, listing: Listing) -> str:
@@ -96,7 +100,7 @@ def _listing(result: ResultData, listing: Listing) -> str:
     if len(limits) > _MOST:
         content += _note(f"The CSV export lists all {len(limits):,}.")
     order = f", {'dearest' if priced else 'worst'} first" * (len(limits) > 1)
-    return _section(f"{title} ({len(limits):,}{order})", content)
+    return section(f"{title} ({len(limits):,}{order})", content)
 
 
 def _table(result: ResultData, limits: list[Limit], priced: bool) -> str:
@@ -115,16 +119,16 @@ def _table(result: ResultData, limits: list[Limit], priced: bool) -> str:
     return f'<div class="scroll"><table><thead>{head}</thead><tbody>{"".join(rows)}</tbody></table></div>'
 
 
-def _plots(result: ResultData) -> str:
-    if not (names := plots.available(result)):
+def pictures(result: Any, known: dict[str, plots.Plot], caveat: Callable[[str], str] = lambda _: "") -> str:
+    """Those of these plots that a result or a series has."""
+    if not (names := plots.available(result, known)):
         return ""
     try:
-        pictures = [_picture(result, name) for name in names]
+        drawn = [_picture(result, known[name]) for name in names]
     except ImportError:
-        return _section("Plots", _note("The plots need matplotlib: pip install 'opfpy[plots]'"))
+        return section("Plots", _note("The plots need matplotlib: pip install 'opfpy[plots]'"))
     sections = [
-        _section(plots.PLOTS[name].title, picture + _caveat(result, name))
-        for name, picture in zip(names, pictures, strict=True)
+        section(known[name].title, picture + caveat(name)) for name, picture in zip(names, drawn, strict=True)
     ]
     return f'<div class="plots">{"".join(sections)}</div>'
 
@@ -137,11 +141,11 @@ def _caveat(result: ResultData, plot: str) -> str:
     return ""
 
 
-def _picture(result: ResultData, name: str) -> str:
+def _picture(result: Any, chosen: plots.Plot) -> str:
     """Drawn without pyplot, which would open a window or add a figure to the user's own."""
     figure = optional("matplotlib.figure", "plots").Figure(plots.SIZE, layout="constrained")
-    plots.draw(result, name, figure.add_subplot())
+    plots.draw(result, chosen, figure.add_subplot())
     svg = BytesIO()
     figure.savefig(svg, format="svg", dpi=170, metadata=dict.fromkeys(("Date", "Creator", "Format", "Type")))
     data = b64encode(svg.getvalue()).decode()
-    return f'<img alt="{plots.PLOTS[name].title}" src="data:image/svg+xml;base64,{data}">'
+    return f'<img alt="{chosen.title}" src="data:image/svg+xml;base64,{data}">'

@@ -122,8 +122,8 @@ def _label_each(axes: Any, numbers: np.ndarray) -> None:
 
 class Plot(NamedTuple):
     title: str
-    draw: Callable[[ResultData, Any], None]
-    applies: Callable[[ResultData], bool]
+    draw: Callable[[Any, Any], None]  # is given a result or a series, and the axes
+    applies: Callable[[Any], bool]
 
 
 def _has_point(result: ResultData) -> bool:
@@ -139,14 +139,14 @@ PLOTS = {
 }
 
 
-def available(result: ResultData) -> list[str]:
-    return [name for name, each in PLOTS.items() if each.applies(result)]
+def available(result: Any, plots: dict[str, Plot]) -> list[str]:
+    return [name for name, each in plots.items() if each.applies(result)]
 
 
-def draw(result: ResultData, name: str, axes: Any) -> None:
+def draw(result: Any, chosen: Plot, axes: Any) -> None:
     axes.tick_params(color=_GREY, labelsize=9)
     with np.errstate(all="ignore"):  # a failed solve may leave anything in the tables
-        PLOTS[name].draw(result, axes)
+        chosen.draw(result, axes)
     axes.spines[["top", "right"]].set_visible(False)
     axes.spines[["left", "bottom"]].set_color(_GREY)
     axes.grid(axis="y", color="#d5dbe3", linewidth=0.5)
@@ -162,24 +162,28 @@ def draw(result: ResultData, name: str, axes: Any) -> None:
 
 
 def plot(result: ResultData, name: str | None, axes: Any) -> Any:
-    """The figure with one plot, or with all that this result has."""
-    names = available(result)
+    return figure_of(result, PLOTS, name, axes, f"the result is {result.status}, with no iteration")
+
+
+def figure_of(result: Any, plots: dict[str, Plot], name: str | None, axes: Any, why_empty: str) -> Any:
+    """The figure with one of these plots, or with all that this result or series has."""
+    names = available(result, plots)
     if name is not None:
-        if checks.choice("plot", name, PLOTS) not in names:
+        if checks.choice("plot", name, plots) not in names:
             raise ValueError(f"this result has no {name} to plot; it has {', '.join(names) or 'nothing'}")
         names = [name]
     elif axes is not None:
         raise ValueError(f"name the plot to draw on these axes: {', '.join(names)}")
     if not names:
-        raise ValueError(f"there is nothing to plot: the result is {result.status}, with no iteration")
+        raise ValueError(f"there is nothing to plot: {why_empty}")
     if axes is not None:
-        draw(result, names[0], axes)
+        draw(result, plots[names[0]], axes)
         return axes.figure
     columns, rows = min(len(names), 2), (len(names) + 1) // 2
     pyplot = optional("matplotlib.pyplot", "plots")
     figure = pyplot.figure(figsize=(SIZE[0] * columns, SIZE[1] * rows), layout="constrained")
     for position, each in enumerate(names, start=1):
         axes = figure.add_subplot(rows, columns, position)
-        draw(result, each, axes)
-        axes.set_title(PLOTS[each].title, loc="left", fontweight="bold", pad=20)
+        draw(result, plots[each], axes)
+        axes.set_title(plots[each].title, loc="left", fontweight="bold", pad=20)
     return figure

@@ -6,6 +6,7 @@ import csv
 import os
 import re
 from dataclasses import fields
+from datetime import datetime
 from io import StringIO
 from typing import Any
 
@@ -51,8 +52,8 @@ def tables(result: ResultData) -> dict[str, Table]:
         "gen": _numbered(result.gen),
         "branch": _numbered(result.branch.with_columns(loading=loading(result))),
         "dcline": _numbered(result.dcline),
-        "binding": _limits(result.binding if result.success else []),
-        "violations": _limits(violations),
+        "binding": limit_table(result.binding if result.success else []),
+        "violations": limit_table(violations),
         "history": result.history,
     }
 
@@ -61,8 +62,8 @@ def _numbered(table: Table) -> Table:
     return Table({"row": np.arange(len(table))} | {name: table[name] for name in table})
 
 
-def _limits(limits: list[Limit]) -> Table:
-    names = [field.name for field in fields(Limit)] + ["amount"]
+def limit_table(limits: list[Limit], periods: bool = False) -> Table:
+    names = [field.name for field in fields(Limit) if periods or field.name != "period"] + ["amount"]
     return Table({name: [getattr(limit, name) for limit in limits] for name in names})
 
 
@@ -78,7 +79,11 @@ def to_pandas(result: ResultData) -> dict[str, Any]:
 
 
 def to_csv(result: ResultData, folder: str | os.PathLike[str], spreadsheet: bool) -> None:
-    texts = {name: _csv(table, spreadsheet) for name, table in tables(result).items()}
+    write_csv(tables(result), folder, spreadsheet)
+
+
+def write_csv(named: dict[str, Table], folder: str | os.PathLike[str], spreadsheet: bool) -> None:
+    texts = {name: _csv(table, spreadsheet) for name, table in named.items()}
     folder = os.path.expanduser(folder)
     os.makedirs(folder, exist_ok=True)
     for name, text in texts.items():
@@ -92,7 +97,7 @@ def _csv(table: Table, spreadsheet: bool) -> str:
         if isinstance(value, int | float):
             return "" if value != value else value
         text = "" if value is None else str(value)
-        return _as_text(text) if spreadsheet else text
+        return _as_text(text) if spreadsheet and not isinstance(value, datetime) else text
 
     content = StringIO()
     writer = csv.writer(content, quoting=csv.QUOTE_NONNUMERIC)

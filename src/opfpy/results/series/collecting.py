@@ -40,9 +40,11 @@ def from_results(net: Network, index: np.ndarray, results: Sequence[Result]) -> 
         period = np.repeat(list(readings), [len(each.row) for each in readings.values()])
         limits[name] = Table(columns | {"period": period})
     first, none = results[0], np.zeros((len(results), 0))
+    tables["storage"] = Columns(
+        {"bus": none.astype(np.int64)} | dict.fromkeys(("initial", "p", "q", "energy"), none)
+    )
     return SeriesData(
         net, index, periods, **tables,
-        storage=Columns({"bus": none.astype(np.int64), "p": none, "q": none, "energy": none}),
         objective_name=first.objective_name, model=first.model, tol=first.tol,
         _limits=worth_keeping(limits, net.base_mva),
         _diagnoses={k: each.diagnosis for k, each in enumerate(results) if each.diagnosis},

@@ -11,6 +11,7 @@ import numpy as np
 from opfcore.arrays import Floats
 from opfpy.network import quantities
 from opfpy.network.model import LAYOUTS, Network, bus_rows
+from opfpy.network.names import named
 from opfpy.network.profiles import with_tables
 from opfpy.network.quantities import Limit, Reading
 from opfpy.network.table import Table
@@ -78,7 +79,7 @@ class SeriesData:
         return [
             replace(limit, period=period)
             for period in np.flatnonzero(self.status == "optimal").tolist()
-            for limit in quantities.binding(self._readings(period), net.bus.id, net.base_mva)
+            for limit in named(quantities.binding(self._readings(period), net.bus.id, net.base_mva), net)
         ]
 
     @cached_property
@@ -90,7 +91,7 @@ class SeriesData:
                 limits = quantities.violated(self._readings(period), net.bus.id, net.base_mva, self.tol)
             else:
                 limits = self._diagnoses[period].violations if period in self._diagnoses else []
-            found += [replace(limit, period=period) for limit in limits]
+            found += [replace(limit, period=period) for limit in named(limits, net)]
         return found
 
     def __len__(self) -> int:

@@ -8,8 +8,6 @@ from dataclasses import replace
 from functools import partial
 from typing import cast
 
-import numpy as np
-
 from opfcore.arrays import Floats
 from opfpy.engine import Engine, OPFSettings, Workspace
 from opfpy.errors import CaseError
@@ -17,7 +15,6 @@ from opfpy.network.model import Network
 from opfpy.network.periods import Periods
 from opfpy.network.profiles import Profiles
 from opfpy.network.table import Table
-from opfpy.network.topology import find_topology
 from opfpy.network.validation.rules import validate
 from opfpy.problems.opf import apply_options
 from opfpy.problems.options import ProblemOptions
@@ -41,8 +38,10 @@ def solve_coupled(
     refuse_uncoupled_options(options)
     if isinstance(settings.start, Result):
         raise CaseError("start cannot be a result here: with ramp or storage, all periods are solved at once")
+    if options.contingencies is not None:
+        raise CaseError("contingencies cannot be combined with ramp or storage")
     engine = _Engine(settings, Workspace())
-    _check_periods(engine, net, profiles, options)
+    _check_periods(net, profiles)
     stack = Stack(net, profiles, units, options)
     stacked, options = stack.network(hours, ramp), stack.options(options)
     stacked = replace(stacked, bus=apply_options(stacked, options).bus)
@@ -74,13 +73,12 @@ class _Engine(Engine):
         return result
 
 
-def _check_periods(engine: Engine, net: Network, profiles: Profiles, options: ProblemOptions) -> None:
+def _check_periods(net: Network, profiles: Profiles) -> None:
     """Raise what is wrong while rows and buses still have their own numbers."""
-    beyond_loads = any(table != "bus" or name not in ("pd", "qd") for table, name in profiles.changes)
-    for period, each in enumerate(profiles.at(np.arange(len(profiles) if beyond_loads else 1)).networks(net)):
+    if profiles.changes.keys() <= {("bus", "pd"), ("bus", "qd")}:  # any finite load will do
+        return
+    for period, each in enumerate(profiles.networks(net)):
         try:
             validate(each)
         except CaseError as error:
             raise CaseError(f"in period {period}: {error}") from None
-        if not period and (each.gen.status > 0).any():
-            engine.program(each, find_topology(each, dclines="dcline" not in options.ignore), options)

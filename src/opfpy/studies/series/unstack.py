@@ -8,6 +8,7 @@ from typing import cast
 import numpy as np
 
 from opfcore.arrays import Floats
+from opfpy.network.names import named
 from opfpy.network.periods import Periods
 from opfpy.network.profiles import with_tables
 from opfpy.network.quantities import QUANTITIES
@@ -42,6 +43,8 @@ def unstack(stack: Stack, result: Result, options: ProblemOptions) -> SeriesData
             reading.row, len(net.bus) if element == "bus" else max(stack.strides[element], 1)
         )
         limits[name] = Table(vars(reading) | {"row": row, "period": period})
+        if name == "energy":  # the objective is a sum of hourly rates
+            limits[name].multiplier = reading.multiplier * cast(Periods, result.network).hours
     return SeriesData(
         net, stack.profiles.index, Table(periods | {"objective": objective, "penalty": penalty}), **tables,
         storage=_storage(stack, result), objective_name=result.objective_name, model=result.model,
@@ -75,7 +78,7 @@ def _storage(stack: Stack, result: Result) -> Columns:
         "q": values("storage_q"),
         "energy": values("energy"),
     }
-    return Columns({"bus": repeated(stack.units.bus, stack.count)} | columns)
+    return Columns({name: repeated(stack.units[name], stack.count) for name in ("bus", "initial")} | columns)
 
 
 def _diagnoses(stack: Stack, result: Result) -> tuple[dict[int, Diagnosis], str]:
@@ -85,7 +88,8 @@ def _diagnoses(stack: Stack, result: Result) -> tuple[dict[int, Diagnosis], str]
     limits = []
     for limit in whole.violations:
         period, index = divmod(limit.index, stack.strides[limit.element])
-        limits.append(replace(limit, index=index, period=period))
+        limits.append(replace(limit, index=index, period=period, name=""))
+    limits = named(limits, stack.net)
     periods = sorted({limit.period or 0 for limit in limits})
     message = "no schedule exists" if whole.proven else "no schedule was found (a local finding, not a proof)"
     if limits:

@@ -1,0 +1,115 @@
+"""The series that users are handed: its data, and the ways to save and show it."""
+
+from __future__ import annotations
+
+import operator
+import os
+from collections.abc import Iterator
+from typing import Any, SupportsIndex
+
+from opfpy.formats.files import write_atomic
+from opfpy.results.result import Result
+from opfpy.results.series import files, plots, report, tables
+from opfpy.results.series.data import SeriesData
+
+
+class Series(SeriesData):
+    """What `solve_series` returns. `series[k]` is period k as a `Result`, and `len(series)` counts them.
+
+    Attributes
+    ----------
+    success : bool
+        Whether all periods are optimal. `message` says why not, and `status` is an array with each period's.
+    objective : array
+        Each period's, in $/h for "cost"; NaN where it is not optimal.
+    total : float
+        The sum of `hours * objective`: $ for "cost".
+    bus, gen, branch, dcline
+        A result's columns as arrays of periods × elements, such as `gen.pg`. Prices are in $/MWh whatever
+        `hours` is. A column that never changes cannot be written to.
+    storage
+        Likewise `p` (discharge less charge, MW), `q` (MVAr), `energy` (MWh at the end of the period), and
+        each unit's `bus` and `initial` content.
+    index : array
+        The label of each period: the profiles' times or names, or its number.
+    binding, violations : list of Limit
+        The limits that have a price; and those in the way of an infeasible period, or soft and exceeded.
+        Each names its `period`.
+    hours, network, iterations, seconds
+        The length of a period, the network as it was given, and the work that all periods took.
+
+    Examples
+    --------
+    >>> series = opfpy.solve_series("ieee14", {"scale": [0.8, 1.0]}, hours=0.5)
+    >>> series.objective.round(), round(series.total)
+    (array([1720., 2178.]), 1949)
+    >>> series.gen.pg.shape, series[1].status
+    ((2, 5), 'optimal')
+    """
+
+    def __getitem__(self, period: SupportsIndex) -> Result:
+        if not -len(self) <= (number := operator.index(period)) < len(self):
+            raise IndexError(f"there is no period {number}; they are 0 to {len(self) - 1}")
+        return self._result(number % len(self))
+
+    def __iter__(self) -> Iterator[Result]:
+        return map(self._result, range(len(self)))
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write a `.mat`, `.json` or `.m` file that `load_series` reads back, and `load` as the network."""
+        files.save_series(self, path)
+
+    def to_pandas(self) -> dict[str, Any]:
+        """DataFrames by name: periods, bus, gen, branch, dcline, storage, binding and violations.
+
+        All but the last two have `index` as theirs. `frames["gen"]["pg"]` has a column for each generator.
+        """
+        return tables.to_pandas(self)
+
+    def to_csv(self, folder: str | os.PathLike[str], *, spreadsheet: bool = True) -> None:
+        """Write the tables of `to_pandas` as `gen.csv` and so on, with titles such as `pg_3`.
+
+        With `spreadsheet`, an apostrophe goes before a name that would be read as a formula, number or date.
+        """
+        tables.to_csv(self, folder, spreadsheet)
+
+    def plot(self, name: str | None = None, *, ax: Any = None) -> Any:
+        """A matplotlib figure of "dispatch", "storage", "prices" or "objective"; by default of all."""
+        return plots.plot(self, name, ax)
+
+    def report(self, path: str | os.PathLike[str]) -> None:
+        """Write one HTML page, which needs no network, with the summary, the limits and the plots."""
+        write_atomic(path, report.page(self))
+
+    def summary(self) -> str:
+        """The status, the main figures and the limits in the way, as text."""
+        return report.summary(self)
+
+    def __repr__(self) -> str:
+        return report.one_line(self)
+
+
+def load_series(path: str | os.PathLike[str]) -> Series:
+    """Read the series that `Series.save` wrote.
+
+    Parameters
+    ----------
+    path : path
+        A `.mat`, `.json` or `.m` file, which may be gzipped.
+
+    Returns
+    -------
+    Series
+
+    Raises
+    ------
+    CaseError
+        If the file is no saved series, or is damaged.
+
+    Examples
+    --------
+    >>> opfpy.solve_series("ieee14", {"scale": [0.8, 1.0]}).save("day.mat")
+    >>> opfpy.load_series("day.mat").objective.round()
+    array([1720., 2178.])
+    """
+    return files.read_series(path, Series)
