@@ -136,7 +136,7 @@ def test_periods_have_their_own_limits_costs_and_statuses():
         "branch_status_1": [0, 1, 1],
         "scale": [0.8, 1, 1],
     }
-    together, apart = solved(net, profiles, ramp=0.99), solved(net, profiles)
+    together, apart = solved(net, profiles, ramp={0: 0.01, 4: 0.99}), solved(net, profiles)
     assert together.objective == approx(apart.objective, rel=1e-5)
     assert together.gen.pg[:, 0] == approx([40, 0, 40], abs=0.01)  # it stops and starts whatever its ramp
     net.gencost[2, 4:] *= 2

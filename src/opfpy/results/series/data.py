@@ -75,23 +75,22 @@ class SeriesData:
     @cached_property
     def binding(self) -> list[Limit]:
         """The limits that are reached and have a price, period by period."""
-        net = self.network
         return [
             replace(limit, period=period)
             for period in np.flatnonzero(self.status == "optimal").tolist()
-            for limit in named(quantities.binding(self._readings(period), net.bus.id, net.base_mva), net)
+            for limit in named(quantities.binding(self._readings(period), self._view(period)), self.network)
         ]
 
     @cached_property
     def violations(self) -> list[Limit]:
         """The limits in the way of infeasible periods, and the soft limits that others exceed."""
-        net, found = self.network, []
+        found = []
         for period, status in enumerate(self.status):
-            if status == "optimal":
-                limits = quantities.violated(self._readings(period), net.bus.id, net.base_mva, self.tol)
+            if status == "optimal" and self.periods.penalty[period]:
+                limits = quantities.violated(self._readings(period), self._view(period), self.tol)
             else:
                 limits = self._diagnoses[period].violations if period in self._diagnoses else []
-            found += [replace(limit, period=period) for limit in named(limits, net)]
+            found += [replace(limit, period=period) for limit in named(limits, self.network)]
         return found
 
     def __len__(self) -> int:
@@ -103,6 +102,10 @@ class SeriesData:
             rows = slice(*np.searchsorted(table.period, [period, period + 1]))
             found[name] = Reading(*(table[column][rows].copy() for column in READING_COLUMNS))
         return found
+
+    def _view(self, period: int) -> Network:
+        """Enough of a period's network to name its limits."""
+        return replace(self.network, bus=in_period(self.bus, period), gen=in_period(self.gen, period))
 
     def _result(self, period: int) -> Result:
         tables = {name: in_period(getattr(self, name), period) for name in LAYOUTS}

@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
-from typing import cast
+from typing import Any, cast
+
+import numpy as np
 
 from opfcore.arrays import Floats
 from opfpy.engine import Engine, OPFSettings, Workspace
@@ -22,7 +23,7 @@ from opfpy.problems.periods.shares import objective_by_period
 from opfpy.problems.program import Program
 from opfpy.results.result import Result
 from opfpy.results.series.data import SeriesData
-from opfpy.solvers.auto import Attempt
+from opfpy.results.series.wording import named_periods
 from opfpy.solvers.monitor import Outcome
 from opfpy.studies.diagnosis.elastic import solve_or_diagnose
 from opfpy.studies.discrete import solve_discrete
@@ -60,16 +61,20 @@ def solve_coupled(
 class _Engine(Engine):
     """Also works out each period's share of the objective, which needs the program."""
 
-    def optimise(self, program: Program, attempts: Sequence[Attempt]) -> Outcome:
-        outcome = super().optimise(program, attempts)
-        self._last = program, outcome.point.x
+    def optimise(self, program: Program, *arguments: Any, **keywords: Any) -> Outcome:
+        outcome = super().optimise(program, *arguments, **keywords)
+        self._last = program, outcome
         return outcome
 
     def solve(self, net: Periods, options: ProblemOptions, start: str | Result) -> Result:
         result = solve_or_diagnose(self, net, options, start)
-        program, x = vars(self).pop("_last")
+        program, outcome = vars(self).pop("_last")
         if result.success:
-            cast(Periods, result.network).shares = objective_by_period(program, net, x)
+            cast(Periods, result.network).shares = objective_by_period(program, net, outcome.returned.x)
+            result.message = outcome.message
+            if len(dead := program.topology.dead):
+                periods = named_periods(np.unique(net.period("bus", dead)))
+                result.message += f"; buses with no source are left out in {periods}"
         return result
 
 
