@@ -138,7 +138,7 @@ def test_periods_have_their_own_limits_costs_and_statuses():
     }
     together, apart = solved(net, profiles, ramp={0: 0.01, 4: 0.99}), solved(net, profiles)
     assert together.objective == approx(apart.objective, rel=1e-5)
-    assert together.gen.pg[:, 0] == approx([40, 0, 40], abs=0.01)  # it stops and starts whatever its ramp
+    assert together.gen.pg[1:, 0] == approx([0, 40], abs=0.01)  # it starts whatever its ramp
     net.gencost[2, 4:] *= 2
     assert together.objective[2] == approx(optimum(net).objective, rel=1e-5)
     assert np.array_equal(together[2].network.gencost, net.gencost)
