@@ -52,7 +52,7 @@ def test_every_kind_of_changer_is_pandapowers_transformer_at_another_position():
         )  # fmt: skip
     network = opfpy.load(net)
     branch = network.branch
-    assert "opfpy_inexact_controls" not in network.extra
+    assert "opfpy_inexact_taps" not in network.extra
     assert [np.isfinite(branch[name]).sum() for name in ("tap_min", "shift_min")] == [8, 4]
     assert (branch.tap_min[2], branch.tap_steps[2], branch.tap_positions[2]) == (
         pytest.approx(115 / 110 * 20 / 21 * 0.955), 7, ""
@@ -93,12 +93,18 @@ def test_what_one_quantity_cannot_state_is_named():
     )
     assert np.isnan(network.branch.tap_min[3:]).all()
     assert not network.unmodelled
-    notes = sorted(network.extra["opfpy_inexact_controls"])
+    notes = sorted(network.extra["opfpy_inexact_taps"])
     assert [note[:20] for note in notes] == [
         "trafo 0: only `tap` ",
         "trafo 1: only `shift",
         "trafo 2: held, since",
     ]
+
+
+def test_freeing_an_inexact_changer_warns():
+    tabled(net := substation())
+    with pytest.warns(UserWarning, match="trafo 0: only `tap` moves"):
+        opfpy.solve(net, taps="case")
 
 
 def test_the_shunts_of_a_bus_add_up(tmp_path):
@@ -122,6 +128,7 @@ def test_only_transformers_have_a_tap():
     assert opfpy.load(net).branch.tap.astype(bool).tolist() == [False, False, True]
 
 
+@pytest.mark.filterwarnings("ignore:.*only `tap` moves")
 @pytest.mark.parametrize("kind", ["hv", "lv", "tabled"])
 @pytest.mark.parametrize("steps", [{}, {"tap_step": "case", "shunt_steps": "case"}], ids=["free", "whole"])
 def test_runopp_writes_the_positions_into_the_net(kind, steps):

@@ -16,6 +16,8 @@ from opfpy.formats.matpower.mfile import SKIPPED_FIELD
 from opfpy.network.table import Table
 
 UNMODELLED_FIELD = "opfpy_unmodelled"  # texts in which a reader or converter names what it left out
+# By table: texts on the tap changers or shunts that their range columns do not state exactly.
+INEXACT_FIELDS = {"branch": "opfpy_inexact_taps", "bus": "opfpy_inexact_shunts"}
 
 _OWN_PREFIX = "opfpy_"
 # The members of the structs that the model reads, and those in which MATPOWER stores their results.
@@ -90,9 +92,9 @@ def unread_fields(extra: Mapping[str, Any]) -> Iterator[str]:
             yield _described(str(name), value)
 
 
-def stated_omissions(extra: Mapping[str, Any]) -> list[str]:
+def stated_omissions(extra: Mapping[str, Any], field: str = UNMODELLED_FIELD) -> list[str]:
     """What the reader or converter said that it left out."""
-    stated = extra.get(UNMODELLED_FIELD)
+    stated = extra.get(field)
     if stated is None:
         return []
     if isinstance(stated, np.ndarray):

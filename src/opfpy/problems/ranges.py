@@ -9,6 +9,7 @@ import numpy as np
 from opfcore.arrays import Floats
 from opfpy.errors import CaseError, warn
 from opfpy.network.model import Network
+from opfpy.network.unread import INEXACT_FIELDS, stated_omissions
 from opfpy.problems.options import CONTROLS, FREED_BY, OWN, ProblemOptions, table_rows
 
 
@@ -69,3 +70,7 @@ def warn_of_missing_ranges(net: Network, options: ProblemOptions) -> None:
     for name, option in FREED_BY.items():
         if getattr(options, option) == OWN and np.isnan(_own_range(net, name)[0]).all():
             warn(f'{option}="{OWN}" frees nothing: no element of {net.name} has {name}_min and {name}_max')
+    tables = {CONTROLS[name] for name, option in FREED_BY.items() if getattr(options, option) == OWN}
+    for table in sorted(tables):
+        if notes := stated_omissions(net.extra, INEXACT_FIELDS[table]):
+            warn(f"{net.name}: {'; '.join(notes)}")

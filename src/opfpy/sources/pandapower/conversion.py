@@ -14,7 +14,7 @@ import numpy as np
 from opfpy.errors import CaseError
 from opfpy.network.model import FLOW_LIMIT_FIELD, LAYOUTS, Network
 from opfpy.network.table import Table
-from opfpy.network.unread import UNMODELLED_FIELD
+from opfpy.network.unread import INEXACT_FIELDS, UNMODELLED_FIELD
 from opfpy.sources.pandapower import controls, generators, ratings
 from opfpy.sources.pandapower.costs import Costs, generator_costs
 from opfpy.sources.pandapower.dclines import Links
@@ -30,7 +30,6 @@ from opfpy.sources.pandapower.private import GRID_OPTIONS, PowerFlowGrid
 from opfpy.sources.pandapower.tables import FLEXIBLE, completed, flags, listed, numbers
 from opfpy.sources.pandapower.unmodelled import unread
 
-INEXACT_FIELD = "opfpy_inexact_controls"  # texts on tap changers and shunts that their columns only come near
 # Between these mean powers of an element, in p.u., the solvers' tolerances and starting values fit.
 _WELL_SCALED = (1e-3, 10.0)
 
@@ -52,7 +51,7 @@ class Conversion:
         # Results are NaN where a bus was not supplied.
         grid.bus["vm"], grid.bus["va"] = np.nan_to_num(grid.bus["vm"], nan=1), np.nan_to_num(grid.bus["va"])
         self._unmodelled = list(unread(net, constant_power=not options.get("voltage_depend_loads", True)))
-        self._inexact: dict[str, list[str]] = defaultdict(list)
+        self._inexact: dict[str, dict[str, list[str]]] = {key: defaultdict(list) for key in INEXACT_FIELDS}
 
         costs = Costs(net, self._unmodelled)
         self._gen = gen = generators.generators(net, grid, room, self._unmodelled)
@@ -65,7 +64,7 @@ class Conversion:
         names = branch_names(net, grid)
         self._bus_rows, identities = number_buses(net, grid, names)
         branch = self._branches(names)
-        self._controls += controls.shunt_banks(net, grid, self._inexact)
+        self._controls += controls.shunt_banks(net, grid, self._inexact["bus"])
         bus = grid.bus | controls.range_columns(self._controls, "bs", len(grid.bus["bs"]))
         bus = {name: column[self._bus_rows] for name, column in bus.items()} | identities
         self._bus_position = np.full(len(grid.bus["bs"]), -1)
@@ -89,7 +88,9 @@ class Conversion:
 
     def _branches(self, names: np.ndarray) -> dict[str, Any]:
         net, grid = self._net, self._grid
-        self._controls, self._turned = controls.tap_changers(net, grid, self._options, self._inexact)
+        self._controls, self._turned = controls.tap_changers(
+            net, grid, self._options, self._inexact["branch"]
+        )
         branch: dict[str, Any] = {name: column.copy() for name, column in grid.branch.items()}
         ends = ratings.end_ratings(net, grid, self._unmodelled)
         self._loops_to_shunts(branch, ends, names)
@@ -119,8 +120,9 @@ class Conversion:
             self._unmodelled.append(f"the rating of {listed(names[loops[at_risk]])}, whose ends are fused")
 
     def _extra(self) -> dict[str, Any]:
-        inexact = [f"{listed(names)}: {how}" for how, names in self._inexact.items()]
-        texts = {UNMODELLED_FIELD: self._unmodelled, INEXACT_FIELD: inexact}
+        texts = {UNMODELLED_FIELD: self._unmodelled}
+        for key, field in INEXACT_FIELDS.items():
+            texts[field] = [f"{listed(names)}: {how}" for how, names in self._inexact[key].items()]
         return {FLOW_LIMIT_FIELD: "I"} | {field: each for field, each in texts.items() if each}
 
     def positions(self, solved: Network, freed: Collection[str], whole: Collection[str]) -> dict[Any, float]:
