@@ -76,6 +76,7 @@ def test_every_quantity_is_full_newtons(grid, response):
 def test_adjoints_solve_with_the_transposed_jacobian():
     analysis = analysis_of(unusual(), [("branch", 3), ("branch", 20)], q_limits=True)
     states = analysis.solver.solve(analysis.outages.changes)
+    analysis.solver.factor(analysis.outages.changes, states.voltage, states.is_free)
     wanted = np.random.default_rng(0).normal(size=(3, 24, 2)).astype(np.float32)
     solved = wanted.copy()
     analysis.solver.adjoints(np.array([0, 1, 3], dtype=np.int32), solved)

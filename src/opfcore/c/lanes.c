@@ -1,11 +1,14 @@
 /* The vector arithmetic of lanes.h. Built once for each instruction set, which KERNELS names. */
 #include "lanes.h"
 
+#include <math.h>
+
 #include "vector.h"
 
 #define HALVES(h) _Pragma("GCC unroll 2") for (int h = 0; h < 2; h++)
 
 typedef float Single __attribute__((vector_size(32), aligned(4), may_alias));
+typedef int32_t SingleBits __attribute__((vector_size(32)));
 typedef float HalfSingle __attribute__((vector_size(16), aligned(4), may_alias));
 
 /* The two numbers of a bus. In double precision each takes two vectors. */
@@ -17,88 +20,97 @@ typedef struct { Single a, b, c, d; } __attribute__((may_alias)) Block; /* by ro
 /* The columns of `load`. */
 enum { CONSTANT = 0, PER_VOLT = 2, PER_SQUARE = 4, SHUNT = 6, LOAD_COLUMNS = 8 };
 
+#define SMALL_TANGENT 0.03 /* up to here, four terms of the arctangent's series are exact to rounding */
+
 INLINE Vector widen(HalfSingle values) { return vector_of(values[0], values[1], values[2], values[3]); }
 INLINE HalfSingle narrow(Vector values) { return __builtin_convertvector(values, HalfSingle); }
 INLINE Vector larger(Vector a, Vector b) { return if_above(a, b, a, b); }
 
-/* 0 in the lanes of this half whose bit is set, else 1. */
-INLINE Vector in_service(int out, int half) {
-    out >>= 4 * half;
-    return vector_of(!(out & 1), !(out & 2), !(out & 4), !(out & 8));
+/* By the four bits of a half: 0 in the lanes whose bit is set, else 1. */
+#define UNLESS(b) {!((b) & 1), !((b) & 2), !((b) & 4), !((b) & 8)}
+#define FOUR(b) UNLESS(b), UNLESS(b + 1), UNLESS(b + 2), UNLESS(b + 3)
+static const double unless_bits[16][4] = {FOUR(0), FOUR(4), FOUR(8), FOUR(12)};
+
+INLINE Vector unless(int bits, int half) { return load(unless_bits[bits >> 4 * half & 15]); }
+
+INLINE Single unless_single(int bits) {
+    const SingleBits lanes = {1, 2, 4, 8, 16, 32, 64, 128};
+    const Single one = {1, 1, 1, 1, 1, 1, 1, 1};
+    return (Single)((SingleBits)((lanes & bits) == 0) & (SingleBits)one);
 }
 
-INLINE Single in_service_single(int out) {
-    return (Single){!(out & 1), !(out & 2), !(out & 4), !(out & 8), !(out & 16), !(out & 32), !(out & 64), !(out & 128)};
+INLINE SinglePair free_variables(const Lanes *s, int bus) {
+    return (SinglePair){unless_single(s->held[2 * bus]), unless_single(s->held[2 * bus + 1])};
 }
 
 static void restart(Lanes *s, int chosen) {
-    int lanes[LANES], count = 0;
-    for (int lane = 0; lane < LANES; lane++)
-        if (chosen >> lane & 1) lanes[count++] = lane;
+    Pair *voltage = (Pair *)s->voltage;
     for (int bus = 0; bus < s->buses; bus++)
-        for (int part = 0; part < 2; part++) {
-            int at = (2 * bus + part) * LANES;
-            float *is_free = s->is_free + (2 * s->position[bus] + part) * LANES;
-            double polar = s->start[4 * bus + part], voltage = s->start[4 * bus + 2 + part];
-            double supply = s->start_supply[2 * bus + part];
-            float moves = !s->start_held[2 * bus + part];
-            for (int k = 0; k < count; k++) {
-                s->polar[at + lanes[k]] = polar;
-                s->voltage[at + lanes[k]] = voltage;
-                s->supply[at + lanes[k]] = supply;
-                is_free[lanes[k]] = moves;
-            }
+        HALVES(h) {
+            Vector keeps = unless(chosen, h);
+            voltage[bus].first[h] = if_above(keeps, splat(0), voltage[bus].first[h], splat(s->start[2 * bus]));
+            voltage[bus].second[h] = if_above(keeps, splat(0), voltage[bus].second[h], splat(s->start[2 * bus + 1]));
         }
 }
 
-typedef struct { Vector pf, qf, pt, qt; } Flows;
-
-INLINE Flows flows_of(const double *y, const Pair *from, const Pair *to, int out, int h) {
-    Vector ef = from->first[h], ff = from->second[h], et = to->first[h], ft = to->second[h];
-    Vector from_square = ef * ef + ff * ff, to_square = et * et + ft * ft;
-    Vector real = ef * et + ff * ft, imaginary = ff * et - ef * ft;
-    Flows flows = {
-        y[0] * from_square + y[2] * real - y[3] * imaginary, y[1] * from_square + y[3] * real + y[2] * imaginary,
-        y[6] * to_square + y[4] * real + y[5] * imaginary, y[7] * to_square + y[5] * real - y[4] * imaginary,
-    };
-    if (__builtin_expect(out, 0)) {
-        Vector on = in_service(out, h);
-        flows.pf *= on, flows.qf *= on, flows.pt *= on, flows.qt *= on;
+/* Lane by lane, what a touched bus draws at 1 p.u. by its own admittance, and its neighbours' part. */
+static void add_up_touched(const Lanes *s, int bus, Pair *own, Pair *across) {
+    const double *shunt = s->load + LOAD_COLUMNS * bus + SHUNT;
+    HALVES(h) {
+        Vector out = 1 - unless(s->shunt_out[bus], h);
+        own->first[h] -= out * shunt[0], own->second[h] -= out * shunt[1];
+        for (int k = s->neighbour_start[bus]; k < s->neighbour_start[bus + 1]; k++) {
+            int branch = s->neighbour_end[k] / 2;
+            const double *y = s->neighbour_admittance + 2 * k, *y_own = s->admittance + 8 * branch + 6 * (s->neighbour_end[k] % 2);
+            const Pair *other = (Pair *)s->voltage + s->neighbour[k];
+            out = 1 - unless(s->branch_out[branch], h);
+            own->first[h] -= out * y_own[0], own->second[h] -= out * y_own[1];
+            across->first[h] -= out * (y[0] * other->first[h] + y[1] * other->second[h]);
+            across->second[h] -= out * (y[1] * other->first[h] - y[0] * other->second[h]);
+        }
     }
-    return flows;
 }
 
 static void balance(Lanes *s, double *squares, double *largest) {
-    const Pair *polar = (Pair *)s->polar, *voltage = (Pair *)s->voltage, *supply = (Pair *)s->supply;
-    Pair *needed = (Pair *)s->needed;
-    for (int bus = 0; bus < s->buses; bus++) {
-        const double *load = s->load + LOAD_COLUMNS * bus;
-        int out = s->shunt_out[bus];
-        HALVES(h) {
-            Vector vm = polar[bus].second[h], on = out ? in_service(out, h) : splat(1);
-            needed[bus].first[h] = load[CONSTANT] + vm * (load[PER_VOLT] + vm * (load[PER_SQUARE] + on * load[SHUNT]));
-            needed[bus].second[h] =
-                load[CONSTANT + 1] + vm * (load[PER_VOLT + 1] + vm * (load[PER_SQUARE + 1] + on * load[SHUNT + 1]));
-        }
-    }
-    for (int branch = 0; branch < s->branches; branch++) {
-        int from = s->from_bus[branch], to = s->to_bus[branch], out = s->branch_out[branch];
-        HALVES(h) {
-            Flows flows = flows_of(s->admittance + 8 * branch, voltage + from, voltage + to, out, h);
-            needed[from].first[h] += flows.pf, needed[from].second[h] += flows.qf;
-            needed[to].first[h] += flows.pt, needed[to].second[h] += flows.qt;
-        }
-    }
+    const Pair *voltage = (Pair *)s->voltage;
     Vector sum[2] = {splat(0), splat(0)}, most[2] = {splat(0), splat(0)};
+    for (int k = 0; k < s->islands * LANES; k++) s->weighed[k] = 0;
     for (int bus = 0; bus < s->buses; bus++) {
-        const SplitPair *is_free = (SplitPair *)s->is_free + s->position[bus];
-        SplitPair *work = (SplitPair *)s->work + s->position[bus];
+        const double *row = s->own + 6 * bus; /* constant power, constant current, own admittance */
+        Vector real[2] = {splat(0), splat(0)}, imaginary[2] = {splat(0), splat(0)};
+        Vector g[2] = {splat(row[4]), splat(row[4])}, b[2] = {splat(row[5]), splat(row[5])};
+        for (int k = s->neighbour_start[bus], end = s->neighbour_start[bus + 1]; k < end; k++) {
+            const double *y = s->neighbour_admittance + 2 * k;
+            const Pair *other = voltage + s->neighbour[k];
+            HALVES(h) {
+                real[h] += y[0] * other->first[h] + y[1] * other->second[h];
+                imaginary[h] += y[1] * other->first[h] - y[0] * other->second[h];
+            }
+        }
+        if (__builtin_expect(s->touched[bus], 0)) {
+            Pair own = {{g[0], g[1]}, {b[0], b[1]}}, across = {{real[0], real[1]}, {imaginary[0], imaginary[1]}};
+            add_up_touched(s, bus, &own, &across);
+            HALVES(h) g[h] = own.first[h], b[h] = own.second[h], real[h] = across.first[h], imaginary[h] = across.second[h];
+        }
+        SplitPair *work = (SplitPair *)s->work + bus;
+        int station = s->station[bus];
         HALVES(h) {
-            Vector p = (supply[bus].first[h] - needed[bus].first[h]) * widen(is_free->first[h]);
-            Vector q = (supply[bus].second[h] - needed[bus].second[h]) * widen(is_free->second[h]);
+            Vector e = voltage[bus].first[h], f = voltage[bus].second[h], square = e * e + f * f;
+            Vector p = row[0] + g[h] * square + e * real[h] - f * imaginary[h];
+            Vector q = row[1] + b[h] * square + f * real[h] + e * imaginary[h];
+            if (row[2] != 0 || row[3] != 0) p += row[2] * square_root(square), q += row[3] * square_root(square);
+            if (station >= 0) {
+                Pair *needed = (Pair *)s->needed + station, *supply = (Pair *)s->supply + station;
+                needed->first[h] = p, needed->second[h] = q;
+                p -= supply->first[h], q -= supply->second[h];
+            }
+            p *= -unless(s->held[2 * bus], h), q *= -unless(s->held[2 * bus + 1], h);
             work->first[h] = narrow(p), work->second[h] = narrow(q);
             sum[h] += p * p + q * q;
             most[h] = larger(larger(p * p, q * q), most[h]);
+            if (s->loss_factors)
+                ((HalfSingle *)s->weighed)[2 * s->island[bus] + h] +=
+                    narrow(s->loss_factors[2 * bus] * p + s->loss_factors[2 * bus + 1] * q);
         }
     }
     HALVES(h) {
@@ -129,14 +141,14 @@ static void begin_jacobian(Lanes *s) {
     for (int bus = 0; bus < s->buses; bus++) {
         const double *load = s->load + LOAD_COLUMNS * bus;
         const Pair *voltage = (Pair *)s->voltage + bus;
-        SplitPair *copy = (SplitPair *)s->work + s->position[bus], *rows = (SplitPair *)s->pivots + 2 * s->position[bus];
-        int out = s->shunt_out[bus];
+        SplitPair *copy = (SplitPair *)s->work + bus, *rows = (SplitPair *)s->pivots + 2 * bus;
         HALVES(h) {
-            Vector vm = ((Pair *)s->polar)[bus].second[h], on = out ? in_service(out, h) : splat(1);
-            copy->first[h] = narrow(voltage->first[h]), copy->second[h] = narrow(voltage->second[h]);
+            Vector e = voltage->first[h], f = voltage->second[h], square = e * e + f * f;
+            copy->first[h] = narrow(e), copy->second[h] = narrow(f);
             for (int k = 0; k < 2; k++) {
-                rows[k].first[h] = (HalfSingle){0};
-                rows[k].second[h] = narrow(vm * (load[PER_VOLT + k] + 2 * vm * (load[PER_SQUARE + k] + on * load[SHUNT + k])));
+                Vector slope = 2 * square * (load[PER_SQUARE + k] + unless(s->shunt_out[bus], h) * load[SHUNT + k]);
+                if (load[PER_VOLT + k] != 0) slope += load[PER_VOLT + k] * square_root(square);
+                rows[k].first[h] = (HalfSingle){0}, rows[k].second[h] = narrow(slope);
             }
         }
     }
@@ -145,20 +157,20 @@ static void begin_jacobian(Lanes *s) {
 /* The branches whose earlier end is this column. */
 INLINE void add_branches(Lanes *s, int column) {
     Block *pivots = (Block *)s->pivots;
-    const SinglePair *voltage = (SinglePair *)s->work, *is_free = (SinglePair *)s->is_free;
-    for (int k = s->branch_start[column]; k < s->branch_start[column + 1]; k++) {
-        int branch = s->branch_order[k], entry = s->branch_entry[branch];
-        int from = s->position[s->from_bus[branch]], to = s->position[s->to_bus[branch]];
+    const SinglePair *voltage = (SinglePair *)s->work;
+    for (int branch = s->branch_start[column]; branch < s->branch_start[column + 1]; branch++) {
+        int entry = s->branch_entry[branch], from = s->from_bus[branch], to = s->to_bus[branch];
         const double *y = s->admittance + 8 * branch;
         Single ef = voltage[from].first, ff = voltage[from].second, et = voltage[to].first, ft = voltage[to].second;
-        if (s->branch_out[branch]) {
-            Single on = in_service_single(s->branch_out[branch]);
+        if (__builtin_expect(s->branch_out[branch], 0)) {
+            Single on = unless_single(s->branch_out[branch]);
             ef *= on, ff *= on, et *= on, ft *= on;
         }
         Single real = ef * et + ff * ft, imaginary = ff * et - ef * ft;
         Block *below = (Block *)s->lower + entry, *above = (Block *)s->upper + entry;
-        add_branch_end(pivots + from, from < to ? above : below, is_free + to, y, y + 2, ef * ef + ff * ff, real, imaginary);
-        add_branch_end(pivots + to, from < to ? below : above, is_free + from, y + 6, y + 4, et * et + ft * ft, real, -imaginary);
+        SinglePair from_is_free = free_variables(s, from), to_is_free = free_variables(s, to);
+        add_branch_end(pivots + from, from < to ? above : below, &to_is_free, y, y + 2, ef * ef + ff * ff, real, imaginary);
+        add_branch_end(pivots + to, from < to ? below : above, &from_is_free, y + 6, y + 4, et * et + ft * ft, real, -imaginary);
     }
 }
 
@@ -189,9 +201,9 @@ static void factor(Lanes *s) {
                 subtract_product(upper + target, &left, upper + entry);
             }
         }
-        const SinglePair *is_free = (SinglePair *)s->is_free + column;
-        Single a = pivot->a * is_free->first + (1 - is_free->first), b = pivot->b * is_free->second;
-        Single c = pivot->c * is_free->first, d = pivot->d * is_free->second + (1 - is_free->second);
+        const SinglePair is_free = free_variables(s, column);
+        Single a = pivot->a * is_free.first + (1 - is_free.first), b = pivot->b * is_free.second;
+        Single c = pivot->c * is_free.first, d = pivot->d * is_free.second + (1 - is_free.second);
         Single scale = 1 / (a * d - b * c);
         const Block inverse = {d * scale, -b * scale, -c * scale, a * scale};
         pivot->a = inverse.a, pivot->b = inverse.b, pivot->c = inverse.c, pivot->d = inverse.d;
@@ -235,53 +247,66 @@ INLINE void substitute(const Lanes *s, SinglePair *x, int transposed) {
 static void solve(const Lanes *s, float *vector) { substitute(s, (SinglePair *)vector, 0); }
 static void solve_transposed(const Lanes *s, float *vector) { substitute(s, (SinglePair *)vector, 1); }
 
-/* (1 + x/2) / (1 - x/2) stands in for exp(x): for an imaginary x it is still a pure rotation. The angle in
- * `polar` is off by the seventh power of each turn, over 1,200. */
-static void advance(Lanes *s, const double *length) {
-    Pair *polar = (Pair *)s->polar, *voltage = (Pair *)s->voltage;
-    const Vector lengths[2] = {load(length), load(length + 4)};
+/* (1 + x/2) / (1 - x/2) stands in for exp(x): for an imaginary x it is still a pure rotation. */
+static void advance(Lanes *s, const float *step, const double *length) {
+    Pair *voltage = (Pair *)s->voltage;
+    const Vector halves[2] = {0.5 * load(length), 0.5 * load(length + 4)};
     for (int bus = 0; bus < s->buses; bus++) {
-        const SplitPair *is_free = (SplitPair *)s->is_free + s->position[bus], *step = (SplitPair *)s->work + s->position[bus];
+        const SplitPair *own = (const SplitPair *)step + bus;
         HALVES(h) {
-            Vector turn = lengths[h] * widen(step->first[h] * is_free->first[h]), square = turn * turn;
-            Vector rise = 0.5 * lengths[h] * widen(step->second[h] * is_free->second[h]);
-            Vector tangent = turn * (0.5 + square * (1.0 / 24 + square * (1.0 / 240))); /* of half the turn */
+            Vector turn = halves[h] * unless(s->held[2 * bus], h) * widen(own->first[h]);
+            Vector rise = halves[h] * unless(s->held[2 * bus + 1], h) * widen(own->second[h]);
+            Vector tangent = turn * (1 + turn * turn * (1.0 / 3));
             Vector norm = 1 + tangent * tangent, scale = (1 + rise) / ((1 - rise) * norm);
             Vector cosine = (2 - norm) * scale, sine = 2 * tangent * scale;
             Vector real = voltage[bus].first[h], imaginary = voltage[bus].second[h];
             voltage[bus].first[h] = real * cosine - imaginary * sine;
             voltage[bus].second[h] = real * sine + imaginary * cosine;
-            polar[bus].first[h] += turn;
-            polar[bus].second[h] *= if_above(rise * rise, splat(0), scale * norm, splat(1));
         }
     }
 }
 
-static void weigh(const Lanes *s, float *sums) {
-    const SinglePair *work = (SinglePair *)s->work, *factors = (SinglePair *)s->loss_factors;
-    for (int k = 0; k < s->islands * LANES; k++) sums[k] = 0;
-    for (int at = 0; at < s->buses; at++)
-        ((Single *)sums)[s->island[at]] += factors[at].first * work[at].first + factors[at].second * work[at].second;
+INLINE Vector flow_size(Vector p, Vector q, Vector square, int kind) {
+    Vector size = p * p;
+    if (kind != ACTIVE_POWER) size += q * q;
+    if (kind == CURRENT) size /= square;
+    return square_root(size);
 }
 
-INLINE Vector flow_size(Vector p, Vector q, Vector vm, int kind) {
-    Vector size = square_root(kind == ACTIVE_POWER ? p * p : p * p + q * q);
-    if (kind == CURRENT) size /= vm;
-    return size;
+INLINE Vector argument(Vector real, Vector imaginary) {
+    Vector t = imaginary / real, square = t * t;
+    Vector angle = t * (1 - square * (1.0 / 3 - square * (1.0 / 5 - square * (1.0 / 7))));
+    Vector is_large = if_above(imaginary * imaginary, SMALL_TANGENT * SMALL_TANGENT * real * larger(real, -real), splat(1), splat(0));
+    if (is_large[0] + is_large[1] + is_large[2] + is_large[3] != 0)
+        for (int k = 0; k < 4; k++)
+            if (is_large[k] != 0) angle[k] = atan2(imaginary[k], real[k]);
+    return angle;
 }
 
 static void measure(Lanes *s) {
-    const Pair *polar = (Pair *)s->polar, *voltage = (Pair *)s->voltage;
+    const Pair *voltage = (Pair *)s->voltage;
     Vector *magnitudes = (Vector *)s->values, *at_from = magnitudes + 2 * s->buses;
     Vector *at_to = at_from + 2 * s->branches, *across = at_to + 2 * s->branches;
-    for (int bus = 0; bus < s->buses; bus++) HALVES(h) magnitudes[2 * bus + h] = polar[bus].second[h];
-    for (int branch = 0; branch < s->branches; branch++) {
-        int from = s->from_bus[branch], to = s->to_bus[branch];
+    for (int bus = 0; bus < s->buses; bus++)
         HALVES(h) {
-            Flows flows = flows_of(s->admittance + 8 * branch, voltage + from, voltage + to, 0, h);
-            at_from[2 * branch + h] = flow_size(flows.pf, flows.qf, polar[from].second[h], s->flow_kind);
-            at_to[2 * branch + h] = flow_size(flows.pt, flows.qt, polar[to].second[h], s->flow_kind);
-            across[2 * branch + h] = polar[from].first[h] - polar[to].first[h];
+            Vector e = voltage[bus].first[h], f = voltage[bus].second[h];
+            magnitudes[2 * bus + h] = square_root(e * e + f * f);
+        }
+    for (int branch = 0; branch < s->branches; branch++) {
+        const Pair *from = voltage + s->from_bus[branch], *to = voltage + s->to_bus[branch];
+        const double *y = s->admittance + 8 * branch, *start = s->start_across + 3 * branch; /* angle, cos, sin */
+        HALVES(h) {
+            Vector ef = from->first[h], ff = from->second[h], et = to->first[h], ft = to->second[h];
+            Vector from_square = ef * ef + ff * ff, to_square = et * et + ft * ft;
+            Vector real = ef * et + ff * ft, imaginary = ff * et - ef * ft;
+            Vector pf = y[0] * from_square + y[2] * real - y[3] * imaginary;
+            Vector qf = y[1] * from_square + y[3] * real + y[2] * imaginary;
+            Vector pt = y[6] * to_square + y[4] * real + y[5] * imaginary;
+            Vector qt = y[7] * to_square + y[5] * real - y[4] * imaginary;
+            at_from[2 * branch + h] = flow_size(pf, qf, from_square, s->flow_kind);
+            at_to[2 * branch + h] = flow_size(pt, qt, to_square, s->flow_kind);
+            across[2 * branch + h] =
+                start[0] + argument(real * start[1] + imaginary * start[2], imaginary * start[1] - real * start[2]);
         }
     }
 }
@@ -299,4 +324,4 @@ static void compare(const Lanes *s, int count, const double *band, unsigned char
     }
 }
 
-const LaneKernels KERNELS = {restart, balance, factor, solve, solve_transposed, advance, weigh, measure, compare};
+const LaneKernels KERNELS = {restart, balance, factor, solve, solve_transposed, advance, measure, compare};

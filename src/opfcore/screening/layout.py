@@ -8,54 +8,12 @@ from typing import NamedTuple
 import numpy as np
 
 from opfcore.arrays import Floats, Indices, Mask, as_indices
-from opfcore.linear import ordering
-from opfcore.linear.blocks import BlockPattern
-from opfcore.linear.symbolic import group
+from opfcore.screening.pattern import Pattern
 
 LANES = 8  # outages solved side by side
 FLOW_KINDS = ("S", "I", "P")
 # What an outage does to an element. A dead bus must lose its branches and its sources too.
 BRANCH, SOURCE, SHUNT, DEAD_BUS, NEW_SLACK = range(5)
-
-
-class Pattern(NamedTuple):
-    """The factor's structure, which all outages share. Buses go by their `position` in the elimination."""
-
-    position: Indices  # of each bus
-    column_start: Indices
-    row: Indices  # of each entry below the diagonal, ascending in each column
-    update_start: Indices
-    updates: (
-        Indices  # for each column, in pairs: an earlier entry in its row, and where that one's column ends
-    )
-    branch_start: Indices
-    branch_order: Indices  # the branches, grouped by their earlier end
-    branch_entry: Indices  # of each branch
-
-
-def analyse(buses: int, from_bus: Indices, to_bus: Indices) -> Pattern:
-    """Order the buses, and find the fill."""
-    low, high = np.sort([from_bus, to_bus], axis=0).astype(np.int64)
-    edges = np.unique(high * buses + low)
-    blocks = BlockPattern(buses, 2, as_indices(edges // buses), as_indices(edges % buses), np.zeros(0, bool))
-    position = np.argsort(ordering.order(blocks))
-    earlier, later = np.sort([position[from_bus], position[to_bus]], axis=0).astype(np.int64)
-    below: list[set[int]] = [set() for _ in range(buses)]
-    for one, other in zip(earlier.tolist(), later.tolist(), strict=True):
-        below[one].add(other)
-    rows: list[int] = []
-    for own, members in enumerate(below):
-        members.discard(own)
-        if members:
-            rows += sorted(members)
-            below[min(members)] |= members
-    row, counts = as_indices(rows), [len(members) for members in below]
-    column, column_start = np.repeat(np.arange(buses), counts), np.append(0, np.cumsum(counts))
-    update_start, by_row = group(row, buses)
-    updates = np.column_stack([by_row, column_start[column[by_row] + 1]]).ravel()
-    entry = np.searchsorted(column.astype(np.int64) * buses + row, earlier * buses + later)
-    branches = group(as_indices(earlier), buses)
-    return Pattern(*map(as_indices, (position, column_start, row, update_start, updates, *branches, entry)))
 
 
 @dataclass(frozen=True)
@@ -86,6 +44,7 @@ class OperatingPoint:
     interface_sign: Floats
     flow_kind: str
     tol: float  # on the largest mismatch
+    release_tol: float  # the same, before voltages are released
 
     def spans(self) -> dict[str, slice]:
         """Where each kind stands among the quantities that the kernel measures.
@@ -122,7 +81,6 @@ class Findings(NamedTuple):
     """The quantities that outages put outside their bands, in no particular order."""
 
     settled: Mask  # of each outage. One that is not has no findings, and may still have a solution.
-    passes: Indices  # of each outage: its power flows that converged, one more after each release of voltages
     outage: Indices
     quantity: Indices
     value: Floats
@@ -136,4 +94,3 @@ class States(NamedTuple):
     values: Floats  # of each quantity; NaN for what is lost
     is_free: Mask  # buses × 2: the variables that were not held in the end
     level: Floats  # of each island: a generator is asked for its participation times this
-    loss_factors: np.ndarray  # buses × 2: what the slack is spared by an injection, with participation

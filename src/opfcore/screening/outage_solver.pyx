@@ -6,62 +6,16 @@ waits for the end of the phase, when those that are finished take on the next ou
 
 import numpy as np
 
-from opfcore.arrays import aligned_zeros, as_indices
+from opfcore.arrays import aligned_zeros
 from opfcore.linear.block_ldl import instruction_sets
-from opfcore.linear.symbolic import group
 from opfcore.screening.layout import FLOW_KINDS, Findings, States
+from opfcore.screening.tables import Tables
 
-from libc.math cimport INFINITY, M_PI, NAN, atan2, fabs, remainder
+from libc.math cimport INFINITY, NAN, fabs
 from libc.string cimport memset
 
-cdef extern from "lanes.h" nogil:
-    enum: LANES
-
-    ctypedef struct Lanes:
-        int buses, branches, islands, flow_kind
-        const int *from_bus
-        const int *to_bus
-        const int *island
-        const double *admittance
-        const double *load
-        const double *start
-        const double *start_supply
-        const unsigned char *start_held
-        const int *position
-        const int *column_start
-        const int *row
-        const int *update_start
-        const int *updates
-        const int *branch_start
-        const int *branch_order
-        const int *branch_entry
-        unsigned char *branch_out
-        unsigned char *shunt_out
-        double *polar
-        double *voltage
-        double *needed
-        double *supply
-        float *is_free
-        float *work
-        float *loss_factors
-        float *pivots
-        float *lower
-        float *upper
-        int *entry_of
-        double *values
-
-    ctypedef struct LaneKernels:
-        void restart(Lanes *lanes, int chosen) noexcept nogil
-        void balance(Lanes *lanes, double *squares, double *largest) noexcept nogil
-        void factor(Lanes *lanes) noexcept nogil
-        void solve(const Lanes *lanes, float *vector) noexcept nogil
-        void solve_transposed(const Lanes *lanes, float *vector) noexcept nogil
-        void advance(Lanes *lanes, const double *length) noexcept nogil
-        void weigh(const Lanes *lanes, float *sums) noexcept nogil
-        void measure(Lanes *lanes) noexcept nogil
-        void compare(const Lanes *lanes, int count, const double *band, unsigned char *outside) noexcept nogil
-
-    const LaneKernels *lane_kernels(int avx2)
+include "lanes.pxi"
+include "sources.pxi"
 
 cdef enum:  # as in layout.py
     BRANCH, SOURCE, SHUNT, DEAD_BUS, NEW_SLACK
@@ -72,53 +26,22 @@ cdef enum:  # what a lane is doing
 cdef enum:
     NONE = -1
     STEPS_A_PHASE = 6  # a slower lane would keep the others waiting for longer than a new factor takes
-    PHASES_A_PASS = 12
+    PHASES_A_PASS = 30  # between two releases of voltages
     HALVINGS = 6
 
+cdef double COLLAPSED = 0.01  # p.u.; a bus with no load balances at 0 too, which steps in log V creep towards
 cdef double GOOD_CONTRACTION = 0.1  # of a step, for its factor to be used again
 cdef double LEAST_PROGRESS = 0.1  # of the fall in the mismatch that the linear model promises
-cdef double UNLIMITED = 1e4  # sharing by a wider range would lose the output in rounding
-cdef double SMALL_TURN = 0.03  # up to here, the angles that `advance` adds up are exact to rounding
-
-cdef struct Source:
-    double p, q, pmin, pmax, qmin, qmax, lower_level, lower_slope, upper_level, upper_slope, participation
 
 cdef struct Lane:
-    int state, outage, passes, most_passes, phases
+    int state, outage, phases
     double size, largest  # of the mismatches: the sum of their squares, and the largest
     const int *changes
     int change_count
 
 
-cdef inline Py_ssize_t at(int bus, int part, int lane) noexcept nogil:
-    return (2 * <Py_ssize_t>bus + part) * LANES + lane
-
-
-cdef inline double clip(double value, double lower, double upper) noexcept nogil:
-    return lower if value < lower else upper if value > upper else value
-
-
-cdef inline double response(const Source *source, double level) noexcept nogil:
-    """A generator stops at its limits; one that is beyond a limit goes no farther."""
-    return clip(
-        source.participation * level, min(source.pmin - source.p, 0.0), max(source.pmax - source.p, 0.0)
-    )
-
-
-cdef void share(double total, int count, double *lower, double *upper) noexcept nogil:
-    """Leave in `lower` the outputs at one share of each range, as `powerflow.schedule.share` does."""
-    cdef double reach = fabs(total), least = 0, span = 0
-    cdef int k
-    for k in range(count):
-        reach += fabs(lower[k]) if fabs(lower[k]) < UNLIMITED else 0
-        reach += fabs(upper[k]) if fabs(upper[k]) < UNLIMITED else 0
-    for k in range(count):
-        lower[k] = max(lower[k], -reach)
-        upper[k] = max(min(upper[k], reach) - lower[k], 0.0)
-        least += lower[k]
-        span += upper[k]
-    for k in range(count):
-        lower[k] += (total - least) * (upper[k] / span if span else 1.0 / count)
+cdef inline Py_ssize_t at(int element, int part, int lane) noexcept nogil:
+    return (2 * <Py_ssize_t>element + part) * LANES + lane
 
 
 cdef class OutageSolver:
@@ -129,39 +52,47 @@ cdef class OutageSolver:
     cdef Lane lanes[LANES]
     cdef list memory  # owns what the pointers point into
     cdef dict arrays
-    cdef double tol
+    cdef object tables
+    cdef double tol, release_tol
     cdef bint is_shared  # whether generators share the imbalance
-    cdef int source_count, gens, station_count, interfaces, quantities, solved
+    cdef int source_count, gens, stations, interfaces, quantities, factorised
+    # As in Tables.
     cdef const Source *sources
+    cdef const int *bus_order
     cdef const int *source_bus
-    cdef const int *stations  # the buses that have sources
-    cdef const int *bus_start  # with bus_sources: the sources of each bus
-    cdef const int *bus_sources
-    cdef const int *island_start  # with sharers: the generators of each island that take part
+    cdef const int *station_bus
+    cdef const int *station_start
+    cdef const int *station_sources
+    cdef const int *island_start
     cdef const int *sharers
-    cdef const int *first_slack  # of each island
-    cdef const int *island
+    cdef const int *first_slack
+    cdef const double *start_supply
+    cdef const unsigned char *start_held
     cdef const unsigned char *switchable
     cdef const int *interface_start
     cdef const int *interface_branch
     cdef const double *interface_sign
+
+    cdef float *step  # takes turns with `work`
     cdef unsigned char *source_out  # a bit for each lane
     cdef unsigned char *outside
-    cdef signed char *pinned  # buses × LANES: 1 at the upper reactive limit, -1 at the lower
+    cdef signed char *pinned  # stations × LANES: 1 at the upper reactive limit, -1 at the lower
     # Islands × LANES.
     cdef int *slack
     cdef double *level
     cdef unsigned char *is_spent  # all that take part are at their limit
-    cdef float *weighed
     cdef double *lower  # with upper: room for the sources of a bus
     cdef double *upper
 
     def __init__(self, point, instruction_set=None):
         self.kernels = lane_kernels((instruction_set or instruction_sets()[0]) == "avx2")
-        self.memory, self.arrays, self.tol = [], {}, point.tol
+        self.memory, self.arrays, self.tables = [], {}, Tables(point)
+        self.tol, self.release_tol = point.tol, max(point.tol, point.release_tol)
         self._describe_grid(point)
         self._describe_sources(point)
         self._allocate(len(point.pattern.row))
+        if self.is_shared:
+            self._find_loss_factors()
 
     cdef void *_keep(self, values, dtype) except NULL:
         array = np.ascontiguousarray(values, dtype=dtype)
@@ -177,89 +108,89 @@ cdef class OutageSolver:
 
     cdef _describe_grid(self, point):
         cdef Lanes *s = &self.s
-        pattern, (angle, magnitude) = point.pattern, point.voltage.T
-        s.buses, s.branches, s.islands = len(point.island), len(point.from_bus), point.island.max() + 1
+        pattern, tables = point.pattern, self.tables
+        s.buses, s.branches, s.islands = len(point.island), len(point.from_bus), tables.islands
         s.flow_kind = FLOW_KINDS.index(point.flow_kind)
-        s.from_bus, s.to_bus = self._indices(point.from_bus), self._indices(point.to_bus)
-        self.island = self._indices(point.island)
-        s.island = self._indices(point.island[np.argsort(pattern.position)])
-        s.admittance = <double *>self._keep(point.admittance, complex)
-        s.load = <double *>self._keep(point.load, float)
-        start = np.column_stack([angle, magnitude, magnitude * np.cos(angle), magnitude * np.sin(angle)])
-        s.start = <double *>self._keep(start, float)
-        s.start_held = <unsigned char *>self._keep(point.held, np.uint8)
-        s.position, s.row = self._indices(pattern.position), self._indices(pattern.row)
-        s.column_start = self._indices(pattern.column_start)
+        s.from_bus, s.to_bus = self._indices(pattern.from_bus), self._indices(pattern.to_bus)
+        s.island, s.station = self._indices(tables.island), self._indices(tables.station)
+        s.admittance = <double *>self._keep(tables.admittance, complex)
+        s.load, s.own = <double *>self._keep(tables.load, float), <double *>self._keep(tables.own, float)
+        s.start = <double *>self._keep(tables.start, complex)
+        s.start_across = <double *>self._keep(tables.start_across, float)
+        s.neighbour_start = self._indices(pattern.neighbour_start)
+        s.neighbour, s.neighbour_end = self._indices(pattern.neighbour), self._indices(pattern.neighbour_end)
+        s.neighbour_admittance = <double *>self._keep(tables.neighbour_admittance, complex)
+        s.column_start, s.row = self._indices(pattern.column_start), self._indices(pattern.row)
         s.update_start, s.updates = self._indices(pattern.update_start), self._indices(pattern.updates)
         s.branch_start = self._indices(pattern.branch_start)
-        s.branch_order = self._indices(pattern.branch_order)
         s.branch_entry = self._indices(pattern.branch_entry)
-        self.arrays["position"] = pattern.position
+        self.bus_order = self._indices(pattern.bus_order)
+        self.start_held = <unsigned char *>self._keep(tables.held, np.uint8)
         self.interfaces, self.quantities = len(point.interface_start) - 1, point.quantities
         self.interface_start = self._indices(point.interface_start)
-        self.interface_branch = self._indices(point.interface_branch)
+        self.interface_branch = self._indices(tables.interface_branch)
         self.interface_sign = <double *>self._keep(point.interface_sign, float)
 
     cdef _describe_sources(self, point):
-        bus = as_indices(point.source_bus)
-        self.source_count, self.gens, self.is_shared = len(bus), point.gens, point.participation is not None
-        participation = point.participation if self.is_shared else np.zeros(len(bus))
-        table = np.column_stack([point.output, point.limits, point.curves, participation])
-        self.sources, self.source_bus = <Source *>self._keep(table, float), self._indices(bus)
-        supply = np.column_stack([np.bincount(bus, part, self.s.buses) for part in point.output.T])
-        self.s.start_supply = <double *>self._keep(supply, float)
-        stations = np.unique(bus)
-        self.stations, self.station_count = self._indices(stations), len(stations)
-        start, members = group(bus, self.s.buses)
-        self.bus_start, self.bus_sources = self._indices(start), self._indices(members)
-        sharers = np.flatnonzero(participation)
-        start, members = group(as_indices(point.island[bus[sharers]]), self.s.islands)
-        self.island_start, self.sharers = self._indices(start), self._indices(sharers[members])
-        slacks, first_slack = np.flatnonzero(point.held[:, 0]), np.zeros(self.s.islands)
-        first_slack[point.island[slacks]] = slacks
-        self.first_slack = self._indices(first_slack)
-        self.switchable = <unsigned char *>self._keep(point.switchable, np.uint8)
+        tables = self.tables
+        self.source_count, self.stations = len(tables.source_bus), len(tables.station_bus)
+        self.gens, self.is_shared = point.gens, point.participation is not None
+        self.sources = <Source *>self._keep(tables.sources, float)
+        self.source_bus, self.station_bus = self._indices(tables.source_bus), self._indices(tables.station_bus)
+        self.station_start = self._indices(tables.station_start)
+        self.station_sources = self._indices(tables.station_sources)
+        self.island_start, self.sharers = self._indices(tables.island_start), self._indices(tables.sharers)
+        self.first_slack = self._indices(tables.first_slack)
+        self.start_supply = <double *>self._keep(tables.start_supply, float)
+        self.switchable = <unsigned char *>self._keep(tables.switchable, np.uint8)
 
     cdef _allocate(self, Py_ssize_t entries):
         cdef Lanes *s = &self.s
-        cdef Py_ssize_t pairs = 2 * LANES * <Py_ssize_t>s.buses, islands = LANES * s.islands
+        cdef Py_ssize_t pairs = at(s.buses, 0, 0), islands = LANES * s.islands
         s.branch_out = <unsigned char *>self._new("branch_out", s.branches, np.uint8)
         s.shunt_out = <unsigned char *>self._new("shunt_out", s.buses, np.uint8)
-        s.polar = <double *>self._new("polar", pairs, float)
+        s.touched = <unsigned char *>self._new("touched", s.buses, np.uint8)
+        s.held = <unsigned char *>self._new("held", 2 * s.buses, np.uint8)
         s.voltage = <double *>self._new("voltage", pairs, float)
-        s.needed = <double *>self._new("needed", pairs, float)
-        s.supply = <double *>self._new("supply", pairs, float)
-        s.is_free = <float *>self._new("is_free", pairs, np.float32)
+        s.needed = <double *>self._new("needed", at(self.stations, 0, 0), float)
+        s.supply = <double *>self._new("supply", at(self.stations, 0, 0), float)
         s.work = <float *>self._new("work", pairs, np.float32)
-        s.loss_factors = <float *>self._new("loss_factors", pairs, np.float32)
+        s.weighed = <float *>self._new("weighed", islands, np.float32)
         s.pivots = <float *>self._new("pivots", 2 * pairs, np.float32)
         s.lower = <float *>self._new("lower", 4 * LANES * entries, np.float32)
         s.upper = <float *>self._new("upper", 4 * LANES * entries, np.float32)
         s.entry_of = <int *>self._new("entry_of", s.buses, np.int32)
         s.values = <double *>self._new("values", LANES * <Py_ssize_t>self.quantities, float)
+        self.step = <float *>self._new("step", pairs, np.float32)
         self.source_out = <unsigned char *>self._new("source_out", self.source_count, np.uint8)
         self.outside = <unsigned char *>self._new("outside", self.quantities, np.uint8)
-        self.pinned = <signed char *>self._new("pinned", LANES * s.buses, np.int8)
+        self.pinned = <signed char *>self._new("pinned", LANES * self.stations, np.int8)
         self.slack = <int *>self._new("slack", islands, np.int32)
         self.level = <double *>self._new("level", islands, float)
         self.is_spent = <unsigned char *>self._new("is_spent", islands, np.uint8)
-        self.weighed = <float *>self._new("weighed", islands, np.float32)
         self.lower = <double *>self._new("least", self.source_count, float)
         self.upper = <double *>self._new("most", self.source_count, float)
 
-    def screen(self, changes, const double[:, ::1] band, most_passes=None):
-        """Solve every outage, and report the quantities outside `band`, which has two ends for each.
+    cdef _find_loss_factors(self):
+        """What the slack is spared by an injection. Those of the intact grid steer all outages well enough."""
+        cdef int island
+        self._clear()
+        self.kernels.factor(&self.s)
+        self.arrays["work"].fill(0)
+        for island in range(self.s.islands):
+            self.s.work[at(self.first_slack[island], 0, 0)] = 1
+        self.kernels.solve_transposed(&self.s, self.s.work)
+        self.s.loss_factors = <double *>self._keep(self.arrays["work"][::LANES], float)
 
-        An outage that has had its `most_passes` releases no more voltages.
-        """
-        if band.shape[0] != self.quantities or band.shape[1] != 2:
+    def screen(self, changes, band):
+        """Solve every outage, and report the quantities outside `band`, which has two ends for each."""
+        if band.shape != (self.quantities, 2):
             raise ValueError("the band does not fit the quantities")
-        cdef const int[::1] start, pairs, most
-        start, pairs, most = self._checked(changes, most_passes)
-        cdef int count = most.shape[0], taken = 0, lane, finished, k
-        settled, passes = np.zeros(count, dtype=np.uint8), np.zeros(count, dtype=np.int32)
-        cdef unsigned char[::1] is_settled = settled
-        cdef int[::1] passes_made = passes
+        cdef const double[:, ::1] ends = band.take(self.tables.quantity_order, axis=0)
+        cdef const int[::1] start, pairs
+        start, pairs = self.tables.renumbered(changes)
+        cdef int count = start.shape[0] - 1, taken = 0, lane
+        cdef unsigned char[::1] settled = np.zeros(count + 1, dtype=np.uint8)
         cdef Py_ssize_t found = 0, most_found = LANES * <Py_ssize_t>self.quantities
         cdef int[:, ::1] where = np.empty((2 * most_found, 2), dtype=np.int32)
         cdef double[::1] value = np.empty(2 * most_found)
@@ -269,106 +200,113 @@ cdef class OutageSolver:
             if found + most_found > value.shape[0]:
                 where, value = np.concatenate([where, where]), np.concatenate([value, value])
             with nogil:
-                while found + most_found <= value.shape[0]:
-                    taken = self._fill_lanes(taken, count, &start[0], &pairs[0], &most[0] if count else NULL)
-                    is_busy = self._lanes_in(WAITING) != 0
-                    if not is_busy:
-                        break
+                taken = self._fill_lanes(taken, count, &start[0], &pairs[0])
+                is_busy = self._lanes_in(WAITING) != 0
+                while self._lanes_in(WAITING) and not self._lanes_in(SETTLED) | self._lanes_in(UNSETTLED):
                     self._run_phase()
-                    finished = self._measure()
-                    if finished:
-                        self.kernels.compare(&self.s, self.quantities, &band[0, 0], self.outside)
-                        for k in range(self.quantities):
-                            if self.outside[k] & finished:
-                                for lane in range(LANES):
-                                    if (self.outside[k] & finished) >> lane & 1:
-                                        where[found, 0], where[found, 1] = self.lanes[lane].outage, k
-                                        value[found] = self.s.values[LANES * <Py_ssize_t>k + lane]
-                                        found += 1
-                    for lane in range(LANES):
-                        if self.lanes[lane].state >= SETTLED:
-                            is_settled[self.lanes[lane].outage] = self.lanes[lane].state == SETTLED
-                            passes_made[self.lanes[lane].outage] = self.lanes[lane].passes
-                            self._vacate(lane)
-        outage, quantity = np.asarray(where[:found]).T.copy()
-        return Findings(settled.view(bool), passes, outage, quantity, np.array(value[:found]))
+                found += self._report(&ends[0, 0], &where[found, 0], &value[found])
+                for lane in range(LANES):
+                    if self.lanes[lane].state >= SETTLED:
+                        settled[self.lanes[lane].outage] = self.lanes[lane].state == SETTLED
+                        self._vacate(lane)
+        outage, quantity = np.asarray(where)[:found].T
+        return Findings(
+            np.asarray(settled)[:count].view(bool), outage.copy(), self.tables.quantity_order[quantity],
+            np.asarray(value)[:found].copy(),
+        )
 
-    def solve(self, changes, most_passes=None):
-        """The whole states after up to LANES outages. Their Jacobians are left factorised for `adjoints`."""
-        cdef const int[::1] start, pairs, most
-        start, pairs, most = self._checked(changes, most_passes)
-        cdef int count = most.shape[0], settled
-        if not 0 < count <= LANES:
-            raise ValueError(f"one to {LANES} outages are solved at a time")
-        self._clear()
+    cdef Py_ssize_t _report(self, const double *band, int *where, double *value) noexcept nogil:
+        """Write out what the settled lanes have outside the band, and return how much that is."""
+        cdef int finished = self._measure(), k, lane
+        cdef Py_ssize_t found = 0
+        if finished:
+            self.kernels.compare(&self.s, self.quantities, band, self.outside)
+            for k in range(self.quantities):
+                if self.outside[k] & finished:
+                    for lane in range(LANES):
+                        if (self.outside[k] & finished) >> lane & 1:
+                            where[2 * found], where[2 * found + 1] = self.lanes[lane].outage, k
+                            value[found] = self.s.values[LANES * <Py_ssize_t>k + lane]
+                            found += 1
+        return found
+
+    def solve(self, changes):
+        """The whole states after up to LANES outages."""
+        cdef int count = self._load(changes), settled
         with nogil:
-            self._fill_lanes(0, count, &start[0], &pairs[0], &most[0])
             while self._lanes_in(WAITING):
                 self._run_phase()
             settled = self._measure()
-            self._factor()
-        self.solved, position = count, self.arrays["position"]
-        real, imaginary = self._by_lane("voltage", (-1, 2)).transpose(2, 0, 1)
+        lanes, number = np.arange(count), self.tables.bus_number
+        real, imaginary = self.arrays["voltage"].reshape(-1, 2, LANES)[number, :, :count].transpose(1, 2, 0)
+        values = np.empty((self.quantities, count))
+        values[self.tables.quantity_order] = self.arrays["values"].reshape(-1, LANES)[:, :count]
+        held = self.arrays["held"].reshape(-1, 2)[number]
         return States(
-            settled=(settled >> np.arange(count) & 1).astype(bool),
-            voltage=np.ascontiguousarray(real + 1j * imaginary),
-            values=self._by_lane("values", (-1,)).copy(),
-            is_free=self._by_lane("is_free", (-1, 2)).take(position, axis=1) > 0,
-            level=self._by_lane("level", (-1,)).copy(),
-            loss_factors=self._by_lane("loss_factors", (-1, 2)).take(position, axis=1),
+            settled=(settled >> lanes & 1).astype(bool),
+            voltage=real + 1j * imaginary,
+            values=values.T,
+            is_free=held & (1 << lanes).astype(np.uint8)[:, None, None] == 0,
+            level=self.arrays["level"].reshape(-1, LANES).T[:count].copy(),
         )
 
-    cdef _by_lane(self, name, shape):
-        return np.moveaxis(self.arrays[name].reshape(*shape, LANES), -1, 0)[: self.solved]
+    def factor(self, changes, voltage, is_free):
+        """Factorise the Jacobians of up to LANES outages, at the states that `solve` found."""
+        cdef int count = self._load(changes)
+        own, number = self.arrays["voltage"].reshape(-1, 2, LANES), self.tables.bus_number
+        own[number, 0, :count], own[number, 1, :count] = voltage.real.T, voltage.imag.T
+        held = ~np.packbits(is_free, axis=0, bitorder="little")[0]  # idle lanes hold everything
+        self.arrays["held"].reshape(-1, 2)[number] = held
+        with nogil:
+            self.kernels.factor(&self.s)
+        self.factorised = count
 
     def adjoints(self, const int[::1] start, float[:, :, ::1] vectors):
-        """Solve in place with the transposed Jacobians of the last `solve`.
+        """Solve in place with the transposed Jacobians of the last `factor`.
 
         `vectors` is any × buses × 2, and those from start[k] to start[k + 1] belong to outage k. A
         Jacobian's columns are by angle and by log magnitude; that of a held variable is a unit vector.
         """
         counts = np.diff(start)
-        fits = len(counts) == self.solved and vectors.shape[1] == self.s.buses and vectors.shape[2] == 2
+        fits = len(counts) == self.factorised and vectors.shape[1] == self.s.buses and vectors.shape[2] == 2
         if not fits or start[0] or (counts < 0).any() or counts.sum() != vectors.shape[0]:
-            raise ValueError("the vectors do not fit the outages that were solved")
-        cdef int turns = counts.max(initial=0), turn, count, lane, bus, k
+            raise ValueError("the vectors do not fit the outages that were factorised")
+        cdef int turns = counts.max(initial=0), turn, count, lane, bus, k, place
         cdef int lanes[LANES]
         cdef float *own[LANES]
         cdef float *work
         with nogil:
             for turn in range(turns):
                 count = 0
-                for lane in range(self.solved):
+                for lane in range(self.factorised):
                     if start[lane] + turn < start[lane + 1]:
                         lanes[count], own[count] = lane, &vectors[start[lane] + turn, 0, 0]
                         count += 1
                 memset(self.s.work, 0, at(self.s.buses, 0, 0) * sizeof(float))
                 for bus in range(self.s.buses):
-                    work = self.s.work + at(self.s.position[bus], 0, 0)
+                    work, place = self.s.work + at(bus, 0, 0), 2 * self.bus_order[bus]
                     for k in range(count):
-                        work[lanes[k]], work[LANES + lanes[k]] = own[k][2 * bus], own[k][2 * bus + 1]
+                        work[lanes[k]], work[LANES + lanes[k]] = own[k][place], own[k][place + 1]
                 self.kernels.solve_transposed(&self.s, self.s.work)
                 for bus in range(self.s.buses):
-                    work = self.s.work + at(self.s.position[bus], 0, 0)
+                    work, place = self.s.work + at(bus, 0, 0), 2 * self.bus_order[bus]
                     for k in range(count):
-                        own[k][2 * bus], own[k][2 * bus + 1] = work[lanes[k]], work[LANES + lanes[k]]
+                        own[k][place], own[k][place + 1] = work[lanes[k]], work[LANES + lanes[k]]
 
-    cdef _checked(self, changes, most_passes):
-        start, pairs = as_indices(changes.start), as_indices(changes.pairs).reshape(-1, 2)
-        (what, element), count = pairs.T, len(start) - 1
-        sizes = np.array([self.s.branches, self.source_count, self.s.buses, self.s.buses, self.s.buses])
-        most = np.full(count, self.s.buses + 1, np.int32) if most_passes is None else as_indices(most_passes)
-        fits = start[0] == 0 and start[count] == len(pairs) and (np.diff(start) >= 0).all()
-        fits = fits and len(most) == count and (pairs >= 0).all() and (what < len(sizes)).all()
-        if not fits or (element >= sizes[what]).any():
-            raise ValueError("the outages do not fit the operating point")
-        return start, np.append(pairs, np.int32(0)), most
+    cdef int _load(self, changes) except -1:
+        """Give each outage a lane, and return their number."""
+        cdef const int[::1] start, pairs
+        start, pairs = self.arrays["changes"] = self.tables.renumbered(changes)
+        if not 0 < start.shape[0] - 1 <= LANES:
+            raise ValueError(f"one to {LANES} outages are solved at a time")
+        self._clear()
+        return self._fill_lanes(0, start.shape[0] - 1, &start[0], &pairs[0])
 
     cdef _clear(self):
-        for name in "branch_out", "shunt_out", "source_out":
+        for name in "branch_out", "shunt_out", "touched", "source_out":
             self.arrays[name].fill(0)
         memset(self.lanes, 0, sizeof(self.lanes))
-        self.solved = 0
+        self.factorised = 0
         self._restart((1 << LANES) - 1)
 
     cdef int _lanes_in(self, int state) noexcept nogil:
@@ -380,18 +318,20 @@ cdef class OutageSolver:
     cdef void _restart(self, int chosen) noexcept nogil:
         cdef int lane, k
         self.kernels.restart(&self.s, chosen)
+        for k in range(2 * self.s.buses):
+            self.s.held[k] = self.s.held[k] & ~chosen | self.start_held[k] * chosen
         for lane in range(LANES):
             if chosen >> lane & 1:
-                for k in range(self.station_count):
-                    self.pinned[LANES * self.stations[k] + lane] = 0
+                for k in range(self.stations):
+                    self.pinned[LANES * k + lane] = 0
+                    self.s.supply[at(k, 0, lane)] = self.start_supply[2 * k]
+                    self.s.supply[at(k, 1, lane)] = self.start_supply[2 * k + 1]
                 for k in range(self.s.islands):
                     self.slack[LANES * k + lane] = self.first_slack[k]
                     self.level[LANES * k + lane] = 0
                     self.is_spent[LANES * k + lane] = False
 
-    cdef int _fill_lanes(
-        self, int taken, int count, const int *start, const int *pairs, const int *most_passes
-    ) noexcept nogil:
+    cdef int _fill_lanes(self, int taken, int count, const int *start, const int *pairs) noexcept nogil:
         """Give each idle lane the next outage. Returns how many are taken then."""
         cdef int idle = self._lanes_in(IDLE), lane
         if idle and 0 < taken < count:
@@ -399,78 +339,80 @@ cdef class OutageSolver:
         for lane in range(LANES):
             if idle >> lane & 1 and taken < count:
                 self.lanes[lane] = Lane(
-                    WAITING, taken, 0, most_passes[taken], 0, 0, 0,
-                    pairs + 2 * start[taken], start[taken + 1] - start[taken],
+                    WAITING, taken, 0, 0, 0, pairs + 2 * start[taken], start[taken + 1] - start[taken]
                 )
                 self._apply(lane)
                 taken += 1
         return taken
 
-    cdef inline float *_is_free(self, int bus, int part, int lane) noexcept nogil:
-        return self.s.is_free + at(self.s.position[bus], part, lane)
+    cdef inline bint _holds(self, int bus, int part, int lane) noexcept nogil:
+        return self.s.held[2 * bus + part] >> lane & 1
+
+    cdef inline void _hold(self, int bus, int part, int lane, bint holds) noexcept nogil:
+        self.s.held[2 * bus + part] = self.s.held[2 * bus + part] & ~(1 << lane) | holds << lane
 
     cdef inline bint _runs(self, int source, int lane) noexcept nogil:
         return not self.source_out[source] >> lane & 1
 
+    cdef void _mark(self, int lane, bint is_out) noexcept nogil:
+        """Set or clear the lane's bit of each branch and shunt that its outage takes."""
+        cdef const int *changes = self.lanes[lane].changes
+        cdef int k, element, keep = ~(1 << lane), bit = is_out << lane
+        cdef unsigned char *touched = self.s.touched
+        for k in range(self.lanes[lane].change_count):
+            element = changes[2 * k + 1]
+            if changes[2 * k] == BRANCH:
+                self.s.branch_out[element] = self.s.branch_out[element] & keep | bit
+                touched[self.s.from_bus[element]] = touched[self.s.from_bus[element]] & keep | bit
+                touched[self.s.to_bus[element]] = touched[self.s.to_bus[element]] & keep | bit
+            elif changes[2 * k] == SHUNT:
+                self.s.shunt_out[element] = self.s.shunt_out[element] & keep | bit
+                touched[element] = touched[element] & keep | bit
+
     cdef void _apply(self, int lane) noexcept nogil:
         cdef const int *changes = self.lanes[lane].changes
-        cdef int k, what, element, old
+        cdef int k, what, element, slot
+        self._mark(lane, True)
         for k in range(self.lanes[lane].change_count):
             what, element = changes[2 * k], changes[2 * k + 1]
-            if what == BRANCH:
-                self.s.branch_out[element] |= 1 << lane
-            elif what == SHUNT:
-                self.s.shunt_out[element] |= 1 << lane
-            elif what == SOURCE and self._runs(element, lane):
+            if what == SOURCE and self._runs(element, lane):
                 self._trip(element, lane)
-            elif what == NEW_SLACK:
-                old = self.slack[LANES * self.island[element] + lane]
-                self.slack[LANES * self.island[element] + lane] = element
-                self._is_free(old, 0, lane)[0] = 1
-                self._is_free(element, 0, lane)[0] = self._is_free(element, 1, lane)[0] = 0
+            elif what == NEW_SLACK and self.s.station[element] != NONE:
+                slot = LANES * self.s.island[element] + lane
+                self._hold(self.slack[slot], 0, lane, False)
+                self.slack[slot] = element
+                self._hold(element, 0, lane, True)
+                self._hold(element, 1, lane, True)
         for k in range(self.lanes[lane].change_count):
             if changes[2 * k] == DEAD_BUS:
-                element = changes[2 * k + 1]
-                self._is_free(element, 0, lane)[0] = self._is_free(element, 1, lane)[0] = 0
+                self._hold(changes[2 * k + 1], 0, lane, True)
+                self._hold(changes[2 * k + 1], 1, lane, True)
 
     cdef void _trip(self, int source, int lane) noexcept nogil:
-        cdef int bus = self.source_bus[source], k
+        cdef int bus = self.source_bus[source], station = self.s.station[bus], k
         self.source_out[source] |= 1 << lane
-        self.s.supply[at(bus, 0, lane)] -= self.sources[source].p
-        self.s.supply[at(bus, 1, lane)] -= self.sources[source].q
-        for k in range(self.bus_start[bus], self.bus_start[bus + 1]):
-            if self._runs(self.bus_sources[k], lane):
+        self.s.supply[at(station, 0, lane)] -= self.sources[source].p
+        self.s.supply[at(station, 1, lane)] -= self.sources[source].q
+        for k in range(self.station_start[station], self.station_start[station + 1]):
+            if self._runs(self.station_sources[k], lane):
                 return
-        self._is_free(bus, 1, lane)[0] = 1
+        self._hold(bus, 1, lane, False)
 
     cdef void _vacate(self, int lane) noexcept nogil:
         cdef const int *changes = self.lanes[lane].changes
-        cdef int k, what
+        cdef int k
+        self._mark(lane, False)
         for k in range(self.lanes[lane].change_count):
-            what = changes[2 * k]
-            if what == BRANCH:
-                self.s.branch_out[changes[2 * k + 1]] &= ~(1 << lane)
-            elif what == SHUNT:
-                self.s.shunt_out[changes[2 * k + 1]] &= ~(1 << lane)
-            elif what == SOURCE:
+            if changes[2 * k] == SOURCE:
                 self.source_out[changes[2 * k + 1]] &= ~(1 << lane)
         self.lanes[lane].state = IDLE
-
-    cdef void _factor(self) noexcept nogil:
-        cdef int k
-        self.kernels.factor(&self.s)
-        if self.is_shared:
-            memset(self.s.loss_factors, 0, at(self.s.buses, 0, 0) * sizeof(float))
-            for k in range(LANES * self.s.islands):
-                self.s.loss_factors[at(self.s.position[self.slack[k]], 0, k % LANES)] = 1
-            self.kernels.solve_transposed(&self.s, self.s.loss_factors)
 
     cdef void _run_phase(self) noexcept nogil:
         cdef double before[LANES]
         cdef double length[LANES]
         cdef int lane, step
         cdef Lane *own
-        self._factor()
+        self.kernels.factor(&self.s)
         self._balance()
         for lane in range(LANES):
             own = &self.lanes[lane]
@@ -481,34 +423,25 @@ cdef class OutageSolver:
         for step in range(STEPS_A_PHASE):
             if not self._lanes_in(STEPPING):
                 return
-            if self.is_shared:
-                self.kernels.weigh(&self.s, self.weighed)
             for lane in range(LANES):
                 before[lane], length[lane] = self.lanes[lane].size, self.lanes[lane].state == STEPPING
                 if self.is_shared and length[lane]:
                     self._share_imbalances(lane)
             self.kernels.solve(&self.s, self.s.work)
+            self.step, self.s.work = self.s.work, self.step
+            self.kernels.advance(&self.s, self.step, length)
+            self._balance()
             if step == 0:
-                self._search(before, length)
-            else:
-                self.kernels.advance(&self.s, length)
-                self._balance()
+                self._backtrack(before)
             for lane in range(LANES):
                 self._check(lane, before[lane] if step + 1 < STEPS_A_PHASE else 0)
 
-    cdef void _search(self, const double *before, const double *length) noexcept nogil:
-        """Take Newton's step. A lane in which it does not help goes back by halves."""
+    cdef void _backtrack(self, const double *before) noexcept nogil:
+        """A lane that Newton's step did not help goes back by halves."""
         cdef double moves[LANES]
         cdef double taken = 1, wanted
-        cdef int lane, failed = self._lanes_in(STEPPING), halvings = 0
-        cdef Py_ssize_t k, size = at(self.s.buses, 0, 0)
-        # `balance` overwrites the step, and the values are not in use during a phase.
-        cdef float *step = <float *>self.s.values
-        for k in range(size):
-            step[k] = self.s.work[k]
-        self.kernels.advance(&self.s, length)
-        while True:
-            self._balance()
+        cdef int lane, failed = self._lanes_in(STEPPING), halvings
+        for halvings in range(HALVINGS + 1):
             wanted = (1 - LEAST_PROGRESS * taken) * (1 - LEAST_PROGRESS * taken)
             for lane in range(LANES):
                 if self.lanes[lane].size <= wanted * before[lane] or self.lanes[lane].largest <= self.tol:
@@ -517,18 +450,18 @@ cdef class OutageSolver:
                     self.lanes[lane].state = UNSETTLED
             if not failed or halvings == HALVINGS:
                 return
-            for k in range(size):
-                self.s.work[k] = step[k]
             for lane in range(LANES):
                 moves[lane] = -taken * (failed >> lane & 1)
-            self.kernels.advance(&self.s, moves)
-            taken, halvings = taken / 2, halvings + 1
+            self.kernels.advance(&self.s, self.step, moves)
+            taken /= 2
             for lane in range(LANES):
                 moves[lane] = taken * (failed >> lane & 1)
-            self.kernels.advance(&self.s, moves)
+            self.kernels.advance(&self.s, self.step, moves)
+            self._balance()
 
     cdef inline double _surplus(self, int bus, int lane) noexcept nogil:
-        return self.s.supply[at(bus, 0, lane)] - self.s.needed[at(bus, 0, lane)]
+        cdef Py_ssize_t place = at(self.s.station[bus], 0, lane)
+        return self.s.supply[place] - self.s.needed[place]
 
     cdef void _balance(self) noexcept nogil:
         cdef double size[LANES]
@@ -551,32 +484,31 @@ cdef class OutageSolver:
         cdef Lane *own = &self.lanes[lane]
         if own.state != STEPPING:
             return
-        if own.largest <= self.tol:
-            own.passes, own.phases = own.passes + 1, 0
-            own.state = WAITING if own.passes < own.most_passes and self._release_voltages(lane) else SETTLED
+        if own.largest <= self.release_tol and self._release_voltages(lane):
+            own.state, own.phases = WAITING, 0
+        elif own.largest <= self.tol:
+            own.state = SETTLED
         elif own.largest == INFINITY:
             own.state = UNSETTLED
         elif not own.size <= GOOD_CONTRACTION * GOOD_CONTRACTION * before:
             own.state = WAITING
 
-    cdef inline double _loss_factor(self, int source, int lane) noexcept nogil:
-        return self.s.loss_factors[at(self.s.position[self.source_bus[source]], 0, lane)]
-
     cdef void _share_imbalances(self, int lane) noexcept nogil:
         """Move the generators so that the coming step leaves each slack with nothing of its own to give."""
-        cdef int island, slot, k, source, bus
+        cdef int island, slot, k, bus
         cdef double old, wanted, change
+        cdef const Source *source
         for island in range(self.s.islands):
             slot = LANES * island + lane
-            old, wanted = self.level[slot], -self._surplus(self.slack[slot], lane) - self.weighed[slot]
+            bus, old = self.slack[slot], self.level[slot]
+            wanted = -self.s.loss_factors[2 * bus] * self._surplus(bus, lane) - self.s.weighed[slot]
             self.level[slot] = self._find_level(island, lane, wanted)
             for k in range(self.island_start[island], self.island_start[island + 1]):
-                source = self.sharers[k]
-                change = response(self.sources + source, self.level[slot]) - response(self.sources + source, old)
-                if change and self._runs(source, lane):
-                    bus = self.source_bus[source]
-                    self.s.supply[at(bus, 0, lane)] += change
-                    self.s.work[at(self.s.position[bus], 0, lane)] += change
+                source, bus = self.sources + self.sharers[k], self.source_bus[self.sharers[k]]
+                change = response(source, self.level[slot]) - response(source, old)
+                if change and self._runs(self.sharers[k], lane):
+                    self.s.supply[at(self.s.station[bus], 0, lane)] += change
+                    self.s.work[at(bus, 0, lane)] += change
 
     cdef double _find_level(self, int island, int lane, double more) noexcept nogil:
         """The level at which the generators deliver this much more to the slack.
@@ -592,7 +524,8 @@ cdef class OutageSolver:
             given, slope, moving = 0, 0, 0
             for k in range(self.island_start[island], self.island_start[island + 1]):
                 if self._runs(self.sharers[k], lane):
-                    source, factor = self.sources + self.sharers[k], self._loss_factor(self.sharers[k], lane)
+                    source = self.sources + self.sharers[k]
+                    factor = self.s.loss_factors[2 * self.source_bus[self.sharers[k]]]
                     change = sign * source.participation * level
                     room = max(source.pmax - source.p if sign > 0 else source.p - source.pmin, 0.0)
                     given += sign * factor * min(change, room)
@@ -617,23 +550,23 @@ cdef class OutageSolver:
 
     cdef bint _release_voltages(self, int lane) noexcept nogil:
         """Fix each bus that needs more reactive power than it has at its limit. Returns whether any did."""
-        cdef int k, member, bus, source, side
+        cdef int station, member, bus, source, side
         cdef double least, most, needed
         cdef bint released = False
-        for k in range(self.station_count):
-            bus = self.stations[k]
-            if not self.switchable[bus] or self._is_free(bus, 1, lane)[0]:
+        for station in range(self.stations):
+            bus = self.station_bus[station]
+            if not self.switchable[bus] or not self._holds(bus, 1, lane):
                 continue
-            least, most, side, needed = 0, 0, 0, self.s.needed[at(bus, 1, lane)]
-            for member in range(self.bus_start[bus], self.bus_start[bus + 1]):
-                source = self.bus_sources[member]
+            least, most, side, needed = 0, 0, 0, self.s.needed[at(station, 1, lane)]
+            for member in range(self.station_start[station], self.station_start[station + 1]):
+                source = self.station_sources[member]
                 if self._runs(source, lane):
                     least, most = least + self.sources[source].qmin, most + self.sources[source].qmax
                     side = 1 if needed > most + self.tol else -1 if needed < least - self.tol else 0
             if side:
-                self.pinned[LANES * bus + lane], released = side, True
-                self.s.supply[at(bus, 1, lane)] = most if side > 0 else least
-                self._is_free(bus, 1, lane)[0] = 1
+                self.pinned[LANES * station + lane], released = side, True
+                self.s.supply[at(station, 1, lane)] = most if side > 0 else least
+                self._hold(bus, 1, lane, False)
         return released
 
     cdef int _measure(self) noexcept nogil:
@@ -643,11 +576,12 @@ cdef class OutageSolver:
             self.kernels.measure(&self.s)
         for lane in range(LANES):
             if self.lanes[lane].state == SETTLED:
-                if not self._measure_angles(lane):
-                    self.lanes[lane].state = UNSETTLED
+                for k in range(self.s.buses if self.lanes[lane].phases > 2 else 0):
+                    if self.s.values[LANES * k + lane] < COLLAPSED:
+                        self.lanes[lane].state = UNSETTLED
                 self._measure_interfaces(lane)
-                for k in range(self.station_count):
-                    self._measure_sources(self.stations[k], lane)
+                for k in range(self.stations):
+                    self._measure_sources(k, lane)
                 self._blank_the_lost(lane)
         return self._lanes_in(SETTLED)
 
@@ -657,26 +591,6 @@ cdef class OutageSolver:
 
     cdef inline double *_source_value(self, int kind, int source, int lane) noexcept nogil:
         return self._value(3, self.interfaces + kind * self.source_count + source, lane)
-
-    cdef bint _measure_angles(self, int lane) noexcept nogil:
-        """Make the angle differences exact. Returns whether all magnitudes are positive."""
-        cdef int bus, k
-        cdef bint is_rough = False
-        cdef double *polar
-        for bus in range(self.s.buses):
-            polar = self.s.polar + at(bus, 0, lane)
-            if not polar[LANES] > 0:
-                return False
-            if fabs(polar[0] - self.s.start[4 * bus]) > SMALL_TURN:
-                polar[0] += remainder(
-                    atan2(self.s.voltage[at(bus, 1, lane)], self.s.voltage[at(bus, 0, lane)]) - polar[0], 2 * M_PI
-                )
-                is_rough = True
-        for k in range(self.s.branches if is_rough else 0):
-            self._value(2, k, lane)[0] = (
-                self.s.polar[at(self.s.from_bus[k], 0, lane)] - self.s.polar[at(self.s.to_bus[k], 0, lane)]
-            )
-        return True
 
     cdef void _measure_interfaces(self, int lane) noexcept nogil:
         cdef int interface, k, branch
@@ -697,20 +611,20 @@ cdef class OutageSolver:
                     )
             self._value(3, interface, lane)[0] = total
 
-    cdef void _measure_sources(self, int bus, int lane) noexcept nogil:
+    cdef void _measure_sources(self, int station, int lane) noexcept nogil:
         """Share the bus's output between its sources so that they keep their limits if they can."""
-        cdef const int *members = self.bus_sources + self.bus_start[bus]
-        cdef int size = self.bus_start[bus + 1] - self.bus_start[bus], count = 0, k
-        cdef int side = self.pinned[LANES * bus + lane]
-        cdef bint regulates = not self._is_free(bus, 1, lane)[0]
+        cdef const int *members = self.station_sources + self.station_start[station]
+        cdef int size = self.station_start[station + 1] - self.station_start[station], count = 0, k
+        cdef int bus = self.station_bus[station], side = self.pinned[LANES * station + lane]
+        cdef bint regulates = self._holds(bus, 1, lane)
         cdef double p, q
         cdef const Source *source
         for k in range(size):
             source = self.sources + members[k]
-            p = source.p + response(source, self.level[LANES * self.island[bus] + lane])
+            p = source.p + response(source, self.level[LANES * self.s.island[bus] + lane])
             self._source_value(0, members[k], lane)[0] = p
-        if not self._is_free(bus, 0, lane)[0]:
-            self._measure_slack(bus, lane)
+        if self._holds(bus, 0, lane):
+            self._measure_slack(bus, members, size, lane)
         for k in range(size if regulates else 0):
             if self._runs(members[k], lane):
                 source, p = self.sources + members[k], self._source_value(0, members[k], lane)[0]
@@ -718,9 +632,9 @@ cdef class OutageSolver:
                 self.upper[count] = min(source.qmax, source.upper_level + source.upper_slope * p)
                 count += 1
         if count > 1:
-            share(self.s.needed[at(bus, 1, lane)], count, self.lower, self.upper)
+            share(self.s.needed[at(station, 1, lane)], count, self.lower, self.upper)
         else:
-            self.lower[0] = self.s.needed[at(bus, 1, lane)]
+            self.lower[0] = self.s.needed[at(station, 1, lane)]
         count = 0
         for k in range(size):
             if self._runs(members[k], lane):
@@ -733,9 +647,8 @@ cdef class OutageSolver:
                 self._source_value(2, members[k], lane)[0] = q - source.lower_slope * p
                 self._source_value(3, members[k], lane)[0] = q - source.upper_slope * p
 
-    cdef void _measure_slack(self, int bus, int lane) noexcept nogil:
-        cdef const int *members = self.bus_sources + self.bus_start[bus]
-        cdef int size = self.bus_start[bus + 1] - self.bus_start[bus], count = 0, first = NONE, k
+    cdef void _measure_slack(self, int bus, const int *members, int size, int lane) noexcept nogil:
+        cdef int count = 0, first = NONE, k
         cdef double total = -self._surplus(bus, lane)
         cdef bint is_alive = False
         for k in range(size):

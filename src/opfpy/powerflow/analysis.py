@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from opfcore.arrays import Floats, Indices, Mask, as_indices
+from opfcore.arrays import Floats, Mask, as_indices
 from opfcore.screening.layout import Changes, Findings, OperatingPoint
 from opfcore.screening.outage_solver import OutageSolver
 from opfpy.network.loads import CONSTANT_CURRENT, load_part
@@ -43,8 +43,7 @@ class Chunk(NamedTuple):
     positions: np.ndarray
     by_kernel: Mask  # of each: whether the kernel settled it
     diverged: Mask  # and whether full Newton failed too
-    passes: Indices  # as in Findings
-    # An entry for each quantity outside its band, ordered by contingency and then by quantity.
+    # An entry for each quantity outside its band, ordered by contingency.
     outage: np.ndarray
     quantity: np.ndarray
     value: Floats
@@ -129,9 +128,7 @@ class Analysis:
                 ramps[position] = state.ramps
         outage, quantity, value = map(np.concatenate, zip(*entries, strict=True))
         order = np.argsort(outage, kind="stable")
-        return Chunk(
-            positions, by_kernel, diverged, found.passes, outage[order], quantity[order], value[order], ramps
-        )
+        return Chunk(positions, by_kernel, diverged, outage[order], quantity[order], value[order], ramps)
 
     def _operating_point(self) -> OperatingPoint:
         net, topology, schedule, grid = self.net, self.flow.topology, self.schedule, self.flow.program.grid
@@ -180,6 +177,7 @@ class Analysis:
             interface_sign=directions[interface, branch],
             flow_kind=self.options.limited_flow(net) or "S",
             tol=self.flow.tol,
+            release_tol=self.tol,
         )
 
 

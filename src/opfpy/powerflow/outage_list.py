@@ -10,6 +10,7 @@ import numpy as np
 from opfcore.arrays import as_indices
 from opfcore.equations.grid import NONE
 from opfcore.screening import layout
+from opfcore.screening.pattern import Pattern, analyse
 from opfpy.network.loads import active_load
 from opfpy.network.model import Network, bus_rows
 from opfpy.network.topology import Contingency, find_topology
@@ -54,8 +55,8 @@ class OutageList:
         return make_schedule(net, self.topology, self.after_opf, self.participation)
 
     @cached_property
-    def pattern(self) -> layout.Pattern:
-        return layout.analyse(len(self.topology.island), self.topology.from_bus, self.topology.to_bus)
+    def pattern(self) -> Pattern:
+        return analyse(len(self.topology.island), self.topology.from_bus, self.topology.to_bus)
 
     @cached_property
     def changes(self) -> layout.Changes:
