@@ -27,6 +27,10 @@ DC_GRID = "mpc.dcpol = 2; mpc.busdc = [1 1 0 1; 2 1 0 1]; mpc.convdc = [1 1 40; 
         ("mpc.bus(:, 14:15) = [0.1 0.2; 0.3 0.4; 0.5 0.1];", ["columns 14, 15 of bus"]),
         ("mpc.gencost(1, 5:8) = [0 11 5 150];", ["values beyond NCOST in gencost row 0 "]),
         ("mpc.gencost(2, 4) = 2;", ["values beyond NCOST in gencost row 1 "]),
+        (
+            "mpc.gencost = [\n2 0 0 3 0,01 10 0;\n2 0 0 3 0,02 20 0];",
+            ["gencost row 0 (and in 1 more): 0,01 on line 25"],
+        ),
         ("mpc.opfpy_unmodelled = {'2 FACTS devices'};", ["2 FACTS devices"]),
     ],
 )
@@ -45,6 +49,7 @@ def test_what_is_left_unread_is_named(load_text, small_case, code, named):
         "mpc.bus_coords = [1 2; 3 4; 5 6]; mpc.busGeoData = [1 2]; mpc.gendyn = [1 6.5]; mpc.dyn.gen = [1 "
         "2];",
         "mpc.success = 1; mpc.f = 3; mpc.x = [1; 2]; mpc.mu.var.l = [1; 2]; mpc.bus(:, 14:17) = 7;",
+        "mpc.gencost = [2,0,0,2,10,0; 2, 0, 0, 2,10, 0];  % 1 2,5",
         "mpc.branch(:, 14:17) = 12; mpc.gen(:, 11:25) = 0; mpc.gen(:, 22:25) = 3;",
         "mpc.branch(:, 14:37) = 0; mpc.gencost(1, 8:10) = NaN;",
         "mpc.branch(3, 30) = 1; mpc.branch(3, 11) = 0; mpc.gencost(2, 4) = 2; mpc.gen(2, 8) = 0;",

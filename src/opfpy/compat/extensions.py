@@ -62,7 +62,8 @@ def user_costs(net: Network, case: dict[str, Any]) -> list[CostTerm]:
     curvature = np.zeros(count)
     if _is_given(case, "H"):
         hessian = _sparse(case, "H")
-        if hessian.shape != (count, count) or hessian.nnz > np.count_nonzero(curvature := hessian.diagonal()):
+        curvature = hessian.diagonal()
+        if hessian.shape != (count, count) or hessian.nnz > np.count_nonzero(curvature):
             raise CaseError("H must be diagonal, with a row for each row of N")
     slopes = _vector(case, "Cw", count, 0.0)
     return [
@@ -83,7 +84,7 @@ def _weighted_variables(net: Network, case: dict[str, Any], name: str) -> list[d
         ("qg", gens, 1 / net.base_mva, on["gen"]),
     )
     columns = [
-        ((kind, int(index)), unit * is_on)
+        ((kind, int(index)), unit if is_on else 0.0)
         for kind, indices, unit, service in kinds
         for index, is_on in zip(indices, service, strict=True)
     ]

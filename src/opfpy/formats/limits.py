@@ -18,5 +18,5 @@ def max_computed_values(characters: int) -> int:
 
 
 def max_steps(characters: int) -> int:
-    """How many operations and turns of loops a text of this length may take. A million take a few seconds."""
-    return 2_000_000 + 2 * characters
+    """How many operations and turns of loops a text of this length may take."""
+    return 1_000_000 + 2 * characters

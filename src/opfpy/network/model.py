@@ -278,10 +278,10 @@ def _matrix_columns(key: str, matrix: np.ndarray, version_1: bool, origin: Origi
     layout = LAYOUTS[key]
     rows, width = matrix.shape
     if rows and width < layout.required:
-        line = origin and origin.line(key, 0, rows)
+        line = origin.line(key, 0, rows) if origin else 0
+        where = f"line {line}: " if line else ""
         raise CaseError(
-            f"{f'line {line}: ' if line else ''}{key} rows are too short: "
-            f"{width} columns, where {layout.required} are needed"
+            f"{where}{key} rows are too short: {width} columns, where {layout.required} are needed"
         )
     if width > MAX_COLUMNS:
         raise CaseError(f"{key} has {width} columns, more than the limit of {MAX_COLUMNS}")

@@ -28,7 +28,7 @@ class Quantity(NamedTuple):
     @property
     def multiplier_columns(self) -> tuple[str, ...]:
         """Of the lower and the upper limit; empty where there is no such limit."""
-        return self.multipliers or tuple(limit and f"mu_{limit}" for limit in self.limits)
+        return self.multipliers or tuple(f"mu_{limit}" if limit else "" for limit in self.limits)
 
 
 QUANTITIES = {
@@ -164,7 +164,9 @@ _DETAIL = {
 def per_unit_size(name: str, base_mva: float) -> float:
     """One internal unit of a quantity (p.u. or a radian), in its public unit."""
     unit = QUANTITIES[name].unit
-    return base_mva if unit.startswith("M") else 180 / np.pi if unit == "degrees" else 1.0
+    if unit.startswith("M"):
+        return base_mva
+    return 180 / np.pi if unit == "degrees" else 1.0
 
 
 def violated(readings: dict[str, Reading], net: Network, tol: float) -> list[Limit]:
@@ -199,8 +201,8 @@ def _limits(name: str, reading: Reading, sides: tuple[np.ndarray, np.ndarray], n
             index=int(net.bus.id[reading.row[k]] if quantity.element == "bus" else reading.row[k]),
             quantity=name,
             limit=_limit_name(name, reading, k, upper, net),
-            side=("lower", "upper")[upper],
-            bound=float((reading.lower, reading.upper)[upper][k]),
+            side="upper" if upper else "lower",
+            bound=float(reading.upper[k] if upper else reading.lower[k]),
             value=float(reading.value[k]),
             unit=quantity.unit,
             multiplier=abs(float(reading.multiplier[k])),
@@ -214,7 +216,7 @@ def _limits(name: str, reading: Reading, sides: tuple[np.ndarray, np.ndarray], n
 def _limit_name(name: str, reading: Reading, k: int, upper: int, net: Network) -> str:
     """An option that ties a control to its value in the case puts that tie in the place of the limit."""
     quantity = QUANTITIES[name]
-    limit, bound = quantity.limits[upper], (reading.lower, reading.upper)[upper][k]
+    limit, bound = quantity.limits[upper], reading.upper[k] if upper else reading.lower[k]
     if name not in _SET_POINTS or math.isclose(bound, getattr(net, quantity.element)[limit][reading.row[k]]):
         return limit
     return HELD if reading.lower[k] == reading.upper[k] else "max_move"

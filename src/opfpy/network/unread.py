@@ -13,9 +13,9 @@ from typing import Any
 import numpy as np
 
 from opfpy.formats.matpower.mfile import SKIPPED_FIELD
+from opfpy.formats.matpower.mfile import UNMODELLED_FIELD as UNMODELLED_FIELD
 from opfpy.network.table import Table
 
-UNMODELLED_FIELD = "opfpy_unmodelled"  # texts in which a reader or converter names what it left out
 # By table: texts on the tap changers or shunts that their range columns do not state exactly.
 INEXACT_FIELDS = {"branch": "opfpy_inexact_taps", "bus": "opfpy_inexact_shunts"}
 

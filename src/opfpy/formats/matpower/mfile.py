@@ -10,12 +10,13 @@ import numpy as np
 
 from opfpy.errors import CaseError, warn
 from opfpy.formats.limits import MAX_DATA_DEPTH
-from opfpy.formats.matpower.matlab.arrays import is_cell
+from opfpy.formats.matpower.commas import decimal_commas
+from opfpy.formats.matpower.matlab.arrays import cell, is_cell
 from opfpy.formats.matpower.matlab.evaluator import OtherFiles
 from opfpy.formats.matpower.matlab.interpreter import Workspace, run
 from opfpy.formats.matpower.matlab.tree import Skipped
 from opfpy.formats.origin import Origin
-from opfpy.formats.values import case_among, from_matlab, is_sparse, to_matlab
+from opfpy.formats.values import case_among, from_matlab, is_sparse, texts_in, to_matlab
 
 # A version 1 function returns these in this order, whatever it calls them.
 _VERSION_1_OUTPUTS = {
@@ -23,6 +24,7 @@ _VERSION_1_OUTPUTS = {
     5: ("baseMVA", "bus", "gen", "branch", "gencost"),
     6: ("baseMVA", "bus", "gen", "branch", "areas", "gencost"),
 }
+UNMODELLED_FIELD = "opfpy_unmodelled"  # texts in which a reader or converter names what it left out
 SKIPPED_FIELD = "opfpy_skipped"  # for each field that the file's code could not be run for, the cause
 _MODEL_FIELDS = re.compile(
     r"version|baseMVA|bus|(gen|dcline)(cost)?|branch(_g|_[rxgb]_asym)?|reserves|if|A|N|opfpy_\w+"
@@ -67,7 +69,12 @@ def read_struct(text: str, path: str, others: OtherFiles | None) -> tuple[dict[s
     rows = {sources[name]: lines for name, lines in workspace.row_lines.items() if name in sources}
     if workspace.has_skipped:
         case = _without_skipped(case, text)
-    return case, Origin(path, statements, rows)
+    origin = Origin(path, statements, rows)
+    if doubts := list(decimal_commas(text, origin)):
+        stated = case.get(UNMODELLED_FIELD)
+        texts = [*texts_in(stated), *doubts]
+        case = case | {UNMODELLED_FIELD: cell(texts, (len(texts), 1))}
+    return case, origin
 
 
 def read_variables(text: str) -> dict[str, Any]:

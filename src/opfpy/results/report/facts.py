@@ -39,7 +39,7 @@ def _price_digits(largest: float) -> int:
 
 
 def counted(count: int, one: str, many: str = "") -> str:
-    return f"{count:,} {one if count == 1 else many or one + 's'}"
+    return f"1 {one}" if count == 1 else f"{count:,} {many or one + 's'}"
 
 
 def printable(name: object) -> str:
@@ -74,7 +74,9 @@ def live_buses(net: Network) -> np.ndarray:
 def size(net: Network) -> str:
     parts = [counted(len(net.bus), "bus", "buses"), counted(len(net.gen), "generator")]
     parts += [counted(len(net.branch), "branch", "branches")]
-    return ", ".join(parts + [counted(len(net.dcline), "DC line")] * bool(len(net.dcline)))
+    if len(net.dcline):
+        parts.append(counted(len(net.dcline), "DC line"))
+    return ", ".join(parts)
 
 
 def message(result: ResultData) -> str:
@@ -147,7 +149,9 @@ def security_facts(result: ResultData) -> list[Fact]:
 
 def _some(security: Security, positions: list[int], net: Network) -> str:
     named = [describe(security.contingencies[position], net) for position in positions[:_NAMED]]
-    return ", ".join(named + ["..."] * (len(positions) > _NAMED))
+    if len(positions) > _NAMED:
+        named.append("...")
+    return ", ".join(named)
 
 
 def listings(result: ResultData) -> list[Listing]:
@@ -173,7 +177,7 @@ def amount(value: float, in_unit: str) -> str:
 
 def heading(listing: Listing, most: int) -> str:
     count = len(listing.limits)
-    part = f"the {most} {'dearest' if listing.priced else 'worst'} of " * (count > most)
+    part = f"the {most} {'dearest' if listing.priced else 'worst'} of " if count > most else ""
     return f"{listing.title} ({part}{count:,})"
 
 

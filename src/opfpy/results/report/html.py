@@ -99,7 +99,7 @@ def _listing(result: ResultData, listing: Listing) -> str:
         content += f"<details><summary>{len(rest):,} more</summary>{_table(result, rest, priced)}</details>"
     if len(limits) > _MOST:
         content += _note(f"The CSV export lists all {len(limits):,}.")
-    order = f", {'dearest' if priced else 'worst'} first" * (len(limits) > 1)
+    order = f", {'dearest' if priced else 'worst'} first" if len(limits) > 1 else ""
     return section(f"{title} ({len(limits):,}{order})", content)
 
 

@@ -25,7 +25,8 @@ def _voltages(result: ResultData, axes: Any) -> None:
     seen = np.concatenate([vm, lower[lower > 0.7], upper[upper < 1.3]])
     seen = seen[np.abs(seen) < 1e6]
     low, high = (seen.min(), seen.max()) if len(seen) else (0.9, 1.1)
-    low, high = low - (margin := 0.08 * (high - low) + 0.002), high + margin
+    margin = 0.08 * (high - low) + 0.002
+    low, high = low - margin, high + margin
     band = (np.append(limit, limit[-1]).clip(low, high) for limit in (lower, upper))
     axes.fill_between(
         np.arange(len(rows) + 1) - 0.5, *band, step="post", color=_PALE, linewidth=0, zorder=0,
@@ -63,7 +64,7 @@ def _loading(result: ResultData, axes: Any) -> None:
         axes.set_xlabel("branch row, busiest first")
     else:
         axes.fill_between(place, values, color=_PALE, linewidth=0, zorder=0, rasterized=len(rows) > _MANY)
-        axes.set_xlabel(f"{len(rows):,} {'rated ' * rated}branches, busiest first")
+        axes.set_xlabel(f"{len(rows):,} {'rated ' if rated else ''}branches, busiest first")
     axes.set_ylabel("loading, % of rating" if rated else "flow, MVA")
     axes.set_ylim(bottom=0)
 
@@ -88,7 +89,7 @@ def _convergence(result: ResultData, axes: Any) -> None:
     history = result.history
     for column, colour in ("violation", _BLUE), ("dual_residual", _AMBER), ("gap", _GREEN):
         if (shown := (history[column] > 0) & (history[column] < 1e100)).any():
-            values, marker = np.where(shown, history[column], np.nan), "o" * (len(history) <= 60)
+            values, marker = np.where(shown, history[column], np.nan), "o" if len(history) <= 60 else ""
             label = column.replace("_", " ")
             axes.semilogy(history.iteration, values, color=colour, marker=marker, markersize=3, label=label)
     axes.axhline(result.tol, color=_GREY, linewidth=0.8, linestyle="--", label="tolerance")
@@ -98,7 +99,12 @@ def _convergence(result: ResultData, axes: Any) -> None:
 
 def _dots(axes: Any, values: np.ndarray, colour: str, label: str) -> None:
     count, stress = len(values), colour in (_AMBER, _RED)
-    size = 5.0 if count <= _FEW else 3.2 if count <= _MANY or stress else 1.3
+    if count <= _FEW:
+        size = 5.0
+    elif count <= _MANY or stress:
+        size = 3.2
+    else:
+        size = 1.3
     axes.plot(
         values, "o", markersize=size, markeredgewidth=0, color=colour, label=label, rasterized=count > _MANY
     )
@@ -116,7 +122,7 @@ def _label_buses(axes: Any, ids: np.ndarray) -> None:
 
 def _label_each(axes: Any, numbers: np.ndarray) -> None:
     labels = [str(number) for number in numbers]
-    axes.set_xticks(range(len(labels)), labels, rotation=90 * (len("".join(labels)) > 52))
+    axes.set_xticks(range(len(labels)), labels, rotation=90 if len("".join(labels)) > 52 else 0)
     axes.tick_params(axis="x", labelsize=9 if len(labels) <= 20 else 7)
 
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from opfpy.network.quantities import Limit
-from opfpy.results.data import ResultData
+from opfpy.results.data import Diagnosis, ResultData, Security
 from opfpy.results.report import facts
 
 
@@ -33,15 +33,22 @@ def record(result: ResultData) -> dict[str, Any]:
         "rounding_cost": result.rounding_cost,
         "binding": limit_records(result.binding) if solved else [],
         "violations": limit_records(result.violations) if solved else [],
-        "diagnosis": diagnosis
-        and {
-            "summary": diagnosis.summary,
-            "proven": diagnosis.proven,
-            "confirmed": diagnosis.confirmed,
-            "violations": limit_records(diagnosis.violations),
-        },
-        "security": security and {name: value for name, value in vars(security).items() if name != "states"},
+        "diagnosis": None if diagnosis is None else _diagnosis(diagnosis),
+        "security": None if security is None else _security(security),
     }
+
+
+def _diagnosis(diagnosis: Diagnosis) -> dict[str, Any]:
+    return {
+        "summary": diagnosis.summary,
+        "proven": diagnosis.proven,
+        "confirmed": diagnosis.confirmed,
+        "violations": limit_records(diagnosis.violations),
+    }
+
+
+def _security(security: Security) -> dict[str, Any]:
+    return {name: value for name, value in vars(security).items() if name != "states"}
 
 
 def _range(values: np.ndarray) -> list[float]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import csv
+import math
 import os
 import re
 from dataclasses import fields
@@ -95,7 +96,7 @@ def write_csv(named: dict[str, Table], folder: str | os.PathLike[str], spreadshe
 def _csv(table: Table, spreadsheet: bool) -> str:
     def cell(value: Any) -> Any:
         if isinstance(value, int | float):
-            return "" if value != value else value
+            return "" if math.isnan(value) else value
         text = "" if value is None else str(value)
         return _as_text(text) if spreadsheet and not isinstance(value, datetime) else text
 

@@ -14,7 +14,9 @@ _WIDTH = 100
 
 
 def one_line(result: ResultData) -> str:
-    outcome = f", {result.objective_name.replace('_', ' ')} {facts.objective(result)}" * result.success
+    outcome = (
+        f", {result.objective_name.replace('_', ' ')} {facts.objective(result)}" if result.success else ""
+    )
     name, iterations = facts.printable(result.network.name), facts.counted(result.iterations, "iteration")
     return f"<{type(result).__name__} {name}: {result.status}{outcome}, {iterations}>"
 

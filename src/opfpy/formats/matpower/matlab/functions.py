@@ -131,7 +131,7 @@ def binary(operator: str, left: Any, right: Any, budget: Budget) -> np.ndarray:
 def _elementwise(function: Callable[..., np.ndarray], a: np.ndarray, b: np.ndarray, budget: Budget) -> Any:
     if any(m != n and 1 not in (m, n) for m, n in zip(a.shape, b.shape, strict=True)):
         raise Refusal(f"the sizes {size_text(a)} and {size_text(b)} do not match")
-    budget.spend(*np.broadcast_shapes(a.shape, b.shape))
+    budget.spend(*map(max, a.shape, b.shape))
     return function(a, b)
 
 
