@@ -83,7 +83,6 @@ def convert(contents: Contents) -> Conversion:
         *(lines.line_columns(contents[name], buses, threshold) for name in ("branch", "switching device"))
     )
     lines.agree_across_ties(gen, plain, buses)
-    lines.move_loops_to_buses(plain, bus, buses, base)
     transformers = Transformers(contents["transformer"], buses)
     branch = _joined(plain, transformers.branch_columns(contents["impedance correction"], base))
     branch |= {"angmin": np.full(len(branch["r"]), -360.0), "angmax": np.full(len(branch["r"]), 360.0)}

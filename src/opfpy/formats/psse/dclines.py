@@ -178,9 +178,9 @@ def dcline_notes(two_terminal: Records, vsc: Records, buses: Buses) -> dict[str,
     own = np.array([buses.rows(vsc, f"IBUS{end}") for end in (1, 2)])
     holds = np.array([vsc.integers(f"MODE{end}", 1) == _HOLDS_AC_VOLTAGE for end in (1, 2)])
     return {
-        "the converters of two-terminal DC lines draw the reactive power of the stored voltage at any voltage":
+        "two-terminal DC lines keep their DC voltage and reactive demand, whatever the AC voltage":
             buses.id[buses.rows(two_terminal, "IPR")[running]],
-        "remote voltage control: in a power flow VSC converters hold the stored voltage of their own bus":
+        "remote voltage control: in a power flow VSC converters hold their own bus's stored voltage":
             buses.id[own[holds & _is_switched_on(vsc) & (vsc_regulated_rows(vsc, buses) != own)]],
         "VSC DC lines are left out that do not set one DC voltage, and one power that they can carry":
             buses.id[own[0, _is_switched_on(vsc) & np.isnan(_vsc_powers(vsc)).any(axis=0)]],

@@ -86,6 +86,7 @@ def _setpoints(
     stored = buses.vm[at]
     room_up, room_down = (buses.total(at, on * room)[at] for room in (qmax - qg, qg - qmin))
     is_limited = np.where(stored < scheduled, room_up, room_down) <= _AT_LIMIT
+    is_limited &= stored != 1  # a flat start says nothing about what the plant can reach
     let_go = (is_limited & on & (buses.type[at] == PV)) | (regulated_rows(records, buses) != at)
     return np.where(let_go & (stored > 0), stored, scheduled)
 

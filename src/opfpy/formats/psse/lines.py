@@ -30,7 +30,7 @@ def line_columns(records: Records, buses: Buses, threshold: float) -> Columns:
         "element": text_column([f"{kind} {i}-{j} circuit {circuit}" for i, j, circuit in ends]),
         "r": r,
         "x": np.where((r == 0) & (np.abs(x) <= threshold), TIE_REACTANCE, x),
-        "status": (records.codes("STAT", 1, range(3)) != 0).astype(float),  # 2 is a switch stuck closed
+        "status": ((records.codes("STAT", 1, range(3)) != 0) & (first != second)) * 1.0,  # 2: stuck closed
         "circuit": text_column(circuits),
         "name": text_column(records.texts("NAME")),
     } | {column: records.numbers(name, 0.0) for column, name in plain.items()}
@@ -53,19 +53,8 @@ def agree_across_ties(gen: Columns, lines: Columns, buses: Buses) -> None:
     gen["vg"][holding] = gen["vg"][holding[first[own]]]
 
 
-def move_loops_to_buses(lines: Columns, bus: Columns, buses: Buses, base_mva: float) -> None:
-    """A line from a bus to itself carries nothing but its shunts."""
-    loops = (lines["from_bus"] == lines["to_bus"]) & (lines["status"] != 0)
-    at = buses.find(lines["from_bus"][loops])
-    bus["gs"] += base_mva * buses.total(at, (lines["g_from"] + lines["g_to"])[loops])
-    bus["bs"] += base_mva * buses.total(at, (lines["b"] + lines["b_from"] + lines["b_to"])[loops])
-    lines["status"][loops] = 0
-
-
 def line_notes(records: Records, buses: Buses) -> dict[str, np.ndarray]:
     """What is approximated, with the numbers of the buses."""
     at = buses.rows(records, "I")
     loops = (at == buses.rows(records, "J")) & (records.integers("STAT", 1) != 0)
-    return {
-        "lines from a bus to itself are switched off, and their charging is in its shunt": buses.id[at[loops]]
-    }
+    return {"lines from a bus to itself are left out": buses.id[at[loops]]}

@@ -150,7 +150,7 @@ class Changes:
             self._put(records, name, gen[column], running & differs[column], _POWER)
         is_remote = regulated != at
         setpoint = np.where(is_remote, self.new["bus"]["vm"][regulated], gen["vg"])
-        moved = np.where(is_remote, self._differs("bus", "vm")[regulated], differs["vg"])
+        moved = np.where(is_remote, self._differs("bus", "vm")[regulated], differs["vg"] | differs["qg"])
         self._put(records, "VS", setpoint, running & moved, _PER_UNIT)
 
     def _branches(self) -> None:

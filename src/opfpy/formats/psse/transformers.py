@@ -187,6 +187,6 @@ class Transformers:
         """What is approximated, with the numbers of the buses."""
         moves = np.isin(self.control, _RATIO_CONTROLS + _ANGLE_CONTROLS) & self.in_service()
         return {
-            "impedance correction is taken at the stored ratio or angle, and does not follow a tap that moves":
+            "impedance correction is taken at the stored ratio or angle, even if the tap is moved":
                 self.buses.id[self.at[moves & (self._tables() != 0)]],
         }  # fmt: skip
