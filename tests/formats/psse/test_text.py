@@ -20,6 +20,7 @@ from support.raw_files import (
 )  # fmt: skip
 
 import opfpy
+from opfpy.formats.psse.text import Fields, split
 
 ROUNDS = 100  # of fuzzing
 
@@ -43,6 +44,16 @@ def test_quotes_protect_separators_and_slashes(tmp_path, field, name):
 def test_commas_and_blanks_both_part_fields(tmp_path, separators):
     text, rng = raw_text(transformer=three_winding()), random.Random(1)
     assert_same(loaded(tmp_path, re.sub(",", lambda _: rng.choice(separators), text)), loaded(tmp_path, text))
+
+
+def test_many_lines_are_split_as_one_is():
+    rng = random.Random(3)
+    lines = ["".join(rng.choices("  ,,'\"/a1\té", k=rng.randrange(12))) for _ in range(2000)]
+    fields = Fields(lines)
+    columns = zip(*(fields.column(k).tolist() for k in range(13)), strict=True)
+    for line, row, count in zip(lines, columns, fields.counts, strict=True):
+        assert [entry.decode() for entry in row[:count]] == split(line)
+        assert not any(row[count:])
 
 
 def test_the_last_sections_may_be_missing(tmp_path):

@@ -125,7 +125,11 @@ def case_dict(conversion: Conversion) -> dict[str, Any]:
             continue
         zeros = np.zeros(_length(columns))
         case[key] = np.column_stack([columns.get(name, zeros) for name in MATRICES[key]]).astype(float)
-        added[key] = {name: column for name, column in columns.items() if name not in MATRICES[key]}
+        added[key] = {
+            name: column.astype(str) if column.dtype == object else column  # which is far quicker to copy
+            for name, column in columns.items()
+            if name not in MATRICES[key]
+        }
     case |= {"bus_name": added["bus"].pop("name").tolist(), "opfpy_columns": added}
     for section, name in ("area", "ARNAME"), ("zone", "ZONAME"):
         if len(records := conversion.contents[section]):

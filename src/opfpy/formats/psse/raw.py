@@ -11,11 +11,12 @@ import numpy as np
 
 from opfpy.errors import CaseError
 from opfpy.formats.psse import layout, text
-from opfpy.formats.psse.records import Contents, Edit, Records, from_lines
+from opfpy.formats.psse.records import Contents, Edit, Records, from_fields, from_lines
 
-_END = re.compile(r"""\s*(?:(['"]?)0\1|[Qq])(?![^\s,/])""")  # of a section, or with Q of the file
+_END = re.compile(r"""\s*+(?:(['"]?)0\1|[Qq])(?![^\s,/])""")  # of a section, or with Q of the file
 _QUIT = re.compile(r"\s*[Qq](?![^\s,/])")
 _NO_DATA = re.compile(r"\s*(?:/|$)")
+_UNUSUAL = re.compile(rf"\s*+(?:[/@]|$)|{_END.pattern}")  # all that cannot simply begin a record
 _THIRD_FIELD = re.compile(r"\s*[^\s,]*+\s*+,?\s*+[^\s,]*+\s*+,?\s*+([^\s,/]*)")
 _KEYWORD = re.compile(r"\s*[A-Za-z]{2}")
 _VERSION_IN_COMMENT = re.compile(r"PSS\S{0,4}E\W{1,2}(\d\d)\b", re.IGNORECASE)
@@ -30,9 +31,13 @@ class _Scanner:
     """Walks through the lines. Their numbers count from 1."""
 
     def __init__(self, content: str) -> None:
-        self.lines = content.split("\n")
-        self._last = content.rstrip().count("\n") + 1
-        self._pending = [k for k in range(self._last, 0, -1) if not _is_header(self.lines[k - 1])]
+        if (damaged := content.find("\0")) >= 0:
+            line = content.count("\n", 0, damaged) + 1
+            raise CaseError(f"line {line}: a zero byte; the file is damaged, or is not text")
+        self.lines = content.rstrip().split("\n")
+        self._unusual = {k for k, found in enumerate(map(_UNUSUAL.match, self.lines), start=1) if found}
+        headers = {k for k in self._unusual if _is_header(self.lines[k - 1])}
+        self._pending = [k for k in range(len(self.lines), 0, -1) if k not in headers]
         self.section = "case"
 
     def peek(self) -> str | None:
@@ -46,12 +51,17 @@ class _Scanner:
 
     def take(self) -> int:
         if not self._pending:
-            raise CaseError(f"line {self._last}: the file is cut off in the {self.section} data")
+            raise CaseError(f"line {len(self.lines)}: the file is cut off in the {self.section} data")
         return self._pending.pop()
 
     def starts(self) -> Iterable[int]:
         """The first line of each record up to the section's end, which is passed. A closing Q stays."""
-        while (line := self.peek()) is None or not _END.match(line):
+        pending, unusual = self._pending, self._unusual
+        while True:
+            while pending and pending[-1] not in unusual:
+                yield pending.pop()
+            if (line := self.peek()) is not None and _END.match(line):
+                break
             yield self.take()
         if not _QUIT.match(line):
             self.take()
@@ -61,17 +71,17 @@ class _Scanner:
 
     def records(self, names: list[list[str]], numbers: list[list[int]]) -> Records:
         matrix = np.array(numbers, dtype=np.int64).reshape(len(numbers), len(names)).T
-        return from_lines(self.section, names, self.lines, matrix)
+        return from_lines(self.section, names, self.lines, matrix, self.section not in _FIRST_FIELDS_ONLY)
 
     def counts(self, number: int, names: list[str], first: int) -> list[int]:
         """The whole numbers that say how many lines follow, from position `first` on."""
         given = dict(zip(names, self.fields(number)[first:], strict=False))
-        one = Records(self.section, 1, {name: [given[name]] for name in given}, {}, np.array([[number]]))
+        one = from_fields(self.section, {name: [given.get(name, "")] for name in names}, [number])
         return [int(one.codes(name, 0, range(len(self.lines)))[0]) for name in names]
 
 
 def _is_header(line: str) -> bool:
-    return "@!" in line and line.lstrip().startswith("@!")
+    return line.lstrip().startswith("@!")
 
 
 def read(content: str) -> Contents:
@@ -85,7 +95,7 @@ def read(content: str) -> Contents:
     threshold = _system_wide_data(scanner)
     stated = _version(case, scanner.lines[first - 1], scanner.peek() or "")
     version = min(stated, layout.NEWEST)
-    found = {name: Records(name, 0, {}) for name in layout.SECTIONS} | {"case": case}
+    found = {name: Records(name) for name in layout.SECTIONS} | {"case": case}
     order, ends_after = layout.sections(version), ""
     for previous, section in pairwise(["case", *order]):
         scanner.section, line = section, scanner.peek()
@@ -135,7 +145,7 @@ def _system_wide_data(scanner: _Scanner) -> float | None:
     while (line := scanner.peek()) and _KEYWORD.match(line):
         number = scanner.take()
         if given := re.search(r"THRSHZ\s*=\s*([^\s,/]*)", line, re.IGNORECASE):
-            setting = Records("system-wide", 1, {"THRSHZ": [given[1]]}, {}, np.array([[number]]))
+            setting = from_fields("system-wide", {"THRSHZ": [given[1]]}, [number])
             threshold = float(setting.numbers("THRSHZ")[0])
     if line and _END.match(line) and not _QUIT.match(line):
         scanner.take()
@@ -172,9 +182,7 @@ def _read_section(scanner: _Scanner, names: list[list[str]], version: int) -> Re
         steps = scanner.fields(numbers[0][2])[names[2].index("NTP1") :]
         names = layout.fields(section, 35) if steps and "." in steps[0] else names
     if section in _UNREAD:
-        return Records(section, 0, {})
-    if section in _FIRST_FIELDS_ONLY:  # so that the other fields are not taken for damage
-        names = [[*line, *(f"#{k}" for k in range(len(line), 64))] for line in names]
+        return Records(section)
     return scanner.records(names, numbers)
 
 
@@ -223,7 +231,7 @@ def _correction_points(scanner: _Scanner, version: int) -> Records:
             values = scanner.fields(number)
     (names,) = layout.fields(scanner.section, version)
     columns = {name: [point[k] for point in points] for k, name in enumerate(names)}
-    return Records(scanner.section, len(points), columns, {}, np.array([numbers], dtype=np.int64))
+    return from_fields(scanner.section, columns, numbers)
 
 
 def _check_header(lines: list[str], records: Records, names: list[list[str]], version: int) -> None:

@@ -9,7 +9,7 @@ from typing import Any
 
 from opfpy.errors import CaseError
 from opfpy.formats.psse import layout
-from opfpy.formats.psse.records import Contents, Edit, Records
+from opfpy.formats.psse.records import Contents, Edit, Records, from_fields
 
 _TABLES = {
     "case": "caseid", "bus": "bus", "load": "load", "fixed shunt": "fixshunt", "generator": "generator",
@@ -64,7 +64,7 @@ def _as_field(value: Any) -> str:
 def _records(section: str, table: Any) -> Records:
     match table:
         case None:
-            return Records(section, 0, {})
+            return Records(section)
         case {"fields": list(names), "data": list()} if all(isinstance(name, str) for name in names):
             rows = _rows(table)
         case _:
@@ -76,10 +76,12 @@ def _records(section: str, table: Any) -> Records:
             )
     known = {name for line in layout.fields(section, layout.NEWEST) for name in line}
     places = {own: (0, k) for k, name in enumerate(names) if (own := _raw_name(section, name)) in known}
+    if rows and not places and section != "system-wide":
+        raise CaseError(f"the table {_TABLES[section]} has none of its usual fields")
     columns = {
         name: [_as_field(row[k]) if k < len(row) else "" for row in rows] for name, (_, k) in places.items()
     }
-    return Records(section, len(rows), columns, places)
+    return from_fields(section, columns, places=places)
 
 
 def read(content: str) -> Contents:

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -21,10 +22,11 @@ class Records:
     """A field that the version lacks, or a line leaves out, reads as empty and takes its default."""
 
     section: str
-    count: int
-    columns: Mapping[str, Sequence[str]]
+    count: int = 0
+    columns: Mapping[str, Callable[[], np.ndarray]] = field(default_factory=dict)  # each gives byte strings
     places: Mapping[str, tuple[int, int]] = field(default_factory=dict)  # a field's line and position
     lines: np.ndarray | None = None  # lines of a record × records: their numbers in the file. None in RAWX
+    _numbers: dict[str, np.ndarray] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return self.count
@@ -44,29 +46,37 @@ class Records:
         """Refuse the first record that is not `ok`. `cause` may hold {} for the field as it was written."""
         if not ok.all():
             row = int(ok.argmin())
-            raise self.error(name, row, cause.format(text.unquoted(self._column(name)[row])[:40] or "empty"))
+            written = text.unquoted(self._column(name)[row].decode())
+            raise self.error(name, row, cause.format(written[:40] or "empty"))
 
-    def _column(self, name: str) -> Sequence[str]:
-        return self.columns.get(name) or [""] * self.count
+    def _column(self, name: str) -> np.ndarray:
+        return self.columns[name]() if name in self.columns else np.zeros(self.count, "S1")
 
     def numbers(self, name: str, default: ArrayLike = math.nan) -> np.ndarray:
         """A field must be given where its default is NaN."""
-        values = self._parsed(name) if name in self.columns else np.full(self.count, math.nan)
-        values = np.where(np.isnan(values), default, values)
+        if name not in self._numbers:
+            self._numbers[name] = self._parsed(name)
+        values = np.where(np.isnan(self._numbers[name]), default, self._numbers[name])
         self.require(name, ~np.isnan(values), "it is missing, and has no default")
         return values
 
     def _parsed(self, name: str) -> np.ndarray:
         """NaN where the field is empty."""
-        column = self.columns[name]
+        values = np.full(self.count, math.nan)
+        if name not in self.columns or not self.count:
+            return values
+        column = self._column(name)
+        is_given = (column != b"") & (column != b"''")
+        given = column[is_given]
+        if (given == given[:1]).all():  # as most columns are
+            given = given[:1]
         try:
-            values = np.array([float(entry) if entry else math.nan for entry in column])
+            if b"_" in given.tobytes():  # Python would read 1_0 as 10
+                raise ValueError
+            values[is_given] = np.fromiter(map(float, given.tolist()), float, len(given))
         except ValueError:
-            values = np.array([_unusual_number(entry) for entry in column])
-        if np.count_nonzero(~(np.abs(values) < _LARGEST)) != column.count("") or "_" in "".join(column):
-            is_plain = np.array(["_" not in entry for entry in column])  # Python would read 1_0 as 10
-            is_empty = np.array([not text.unquoted(entry) for entry in column])
-            self.require(name, is_empty | (is_plain & (np.abs(values) < _LARGEST)), "{!r} is not a number")
+            values[is_given] = [_unusual_number(entry.decode()) for entry in given.tolist()]
+        self.require(name, ~is_given | (np.abs(values) < _LARGEST), "{!r} is not a number")
         return values
 
     def integers(self, name: str, default: ArrayLike = math.nan) -> np.ndarray:
@@ -85,12 +95,13 @@ class Records:
         return self.codes(name, 1, range(2)) == 1
 
     def texts(self, name: str) -> list[str]:
-        column = self._column(name)
-        plain = {entry: text.unquoted(entry) for entry in set(column)}
-        if any(map(text.is_unclosed, plain)):
-            closed = np.array([not text.is_unclosed(entry) for entry in column])
+        column = self._column(name).tolist()
+        written = {entry: entry.decode() for entry in set(column)}
+        if any(map(text.is_unclosed, written.values())):
+            closed = np.array([not text.is_unclosed(written[entry]) for entry in column])
             self.require(name, closed, "the quote before {!r} is not closed")
-        return [plain[entry] for entry in column]
+        plain = {entry: text.unquoted(decoded) for entry, decoded in written.items()}
+        return list(map(plain.__getitem__, column))
 
     def ids(self, name: str) -> list[str]:
         """Of units and circuits. PSS/E does not tell their case apart."""
@@ -103,44 +114,61 @@ Edit = tuple[Records, str, int, str]  # a field, a row and its new text
 def _unusual_number(entry: str) -> float:
     """It may be quoted, or have Fortran's exponent."""
     try:
-        return float(text.unquoted(entry).upper().replace("D", "E"))
+        return float(text.unquoted(entry).upper().replace("D", "E").replace("_", "?"))
     except ValueError:
         return math.nan
 
 
-def from_lines(section: str, names: list[list[str]], lines: list[str], numbers: np.ndarray) -> Records:
-    """`numbers` says which of the file's `lines` each record has, from 1; 0 for one that it lacks."""
-    columns: dict[str, Sequence[str]] = {}
+def from_fields(
+    section: str,
+    columns: Mapping[str, Sequence[str]],
+    lines: Sequence[int] | None = None,
+    places: Mapping[str, tuple[int, int]] | None = None,
+) -> Records:
+    """From fields that are split already."""
+
+    def encoded(name: str) -> np.ndarray:
+        return np.array(
+            [entry[: text.LONGEST_FIELD].encode(errors="replace") for entry in columns[name]], "S"
+        )
+
+    count = len(next(iter(columns.values()), ()))
+    numbers = None if lines is None else np.array([lines], dtype=np.int64)
+    return Records(section, count, {name: partial(encoded, name) for name in columns}, places or {}, numbers)
+
+
+def from_lines(
+    section: str, names: list[list[str]], lines: list[str], numbers: np.ndarray, is_complete: bool = True
+) -> Records:
+    """`numbers` says which of the file's `lines` each record has, from 1; 0 for one that it lacks.
+
+    Unless the `names` are complete, a line may have more fields.
+    """
+    columns: dict[str, Callable[[], np.ndarray]] = {}
     places = {name: (part, k) for part, line in enumerate(names) for k, name in enumerate(line)}
     for part_names, part_numbers in zip(names, numbers.tolist(), strict=True):
-        rows = text.comma_separated([lines[number - 1] if number else "" for number in part_numbers])
-        commas = [row.count(",") for row in rows]
-        width = min(max(commas, default=0) + 1, len(part_names))
-        if commas.count(width - 1) != len(rows):
-            _check_lengths(section, part_names, rows, commas, part_numbers)
-            rows = [
-                row + "," * (width - 1 - count) if count < width else ",".join(row.split(",", width)[:width])
-                for row, count in zip(rows, commas, strict=True)
-            ]
-        flat = ",".join(rows).split(",") if rows else []
-        columns |= {name: flat[k::width] for k, name in enumerate(part_names[:width])}
+        if not any(part_numbers):
+            continue
+        fields = text.Fields([lines[number - 1] if number else "" for number in part_numbers])
+        if len(damaged := fields.too_long()):
+            raise CaseError(f"line {part_numbers[damaged[0]]}: {section} data: a field is far too long")
+        if is_complete and fields.counts.max() > len(part_names):
+            _check_lengths(section, part_names, fields.filled_counts(), part_numbers)
+        columns |= {
+            name: partial(fields.column, k) for k, name in enumerate(part_names[: fields.counts.max()])
+        }
     return Records(section, numbers.shape[1], columns, places, numbers)
 
 
-def _check_lengths(
-    section: str, names: list[str], rows: list[str], commas: list[int], numbers: list[int]
-) -> None:
+def _check_lengths(section: str, names: list[str], lengths: np.ndarray, numbers: list[int]) -> None:
     """Some programs add fields to every record. If only a few are too long, those are damaged."""
-    if max(commas) < len(names):
-        return
-    lengths = [row.rstrip(",").count(",") + 1 for row in rows]
-    usual = max(len(names), sorted(lengths)[(len(lengths) - 1) // 2])
-    for length, number in zip(lengths, numbers, strict=True):
-        if length > usual:
-            raise CaseError(
-                f"line {number}: {section} data: {length} fields, but a record ends with field {len(names)}, "
-                f"{names[-1]}. Is there a decimal comma, or a name without quotes?"
-            )
+    too_long = lengths > max(len(names), np.sort(lengths)[(len(lengths) - 1) // 2])
+    if too_long.any():
+        row = too_long.argmax()
+        raise CaseError(
+            f"line {numbers[row]}: {section} data: {lengths[row]} fields, but a record ends with field "
+            f"{len(names)}, {names[-1]}. Is there a decimal comma, or a name without quotes?"
+        )
 
 
 @dataclass(frozen=True, eq=False)

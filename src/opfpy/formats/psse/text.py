@@ -4,46 +4,83 @@ from __future__ import annotations
 
 import re
 
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
 # An apostrophe inside a name does not close it: one that no separator follows ('O'Donnell'), or one before
 # the quote that does stand at the next comma ('Kings' Cross',).
 _QUOTED_OR_COMMENT = re.compile(
-    r"""['"/](?:
+    r"""(['"/](?:
         (?<=/)[^\n]*
       | (?<![^\s,]')(?<=')(?:[^'\n]++|'(?=[^\s,/])|'(?=[^',\n]*+',))*+'?
       | (?<![^\s,]")(?<=")(?:[^"\n]++|"(?=[^\s,/]))*+"?
-    )""",
+    ))""",
     re.VERBOSE,
 )
-_BLANKS_BETWEEN = re.compile(r" (?<=[^ ,\n] ) *+(?=[^ ,\n])")
 _FIELD = re.compile(r" *([^ ,]*) *(,?)")
-_HIDE, _SHOW = str.maketrans(", ", "\x01\x02"), str.maketrans("\x01\x02", ", ")
+_HIDDEN_COMMA, _HIDDEN_BLANK = "\x01", "\x02"
+_BLANK, _COMMA, _LINE_FEED = b" ,\n"
 QUOTES = ("'", '"')
-
-
-def _hidden(match: re.Match[str]) -> str:
-    return "" if match[0][0] == "/" else match[0].translate(_HIDE)
+LONGEST_FIELD = 255  # in bytes. A column is as wide as its longest field, and PSS/E's longest has 40
 
 
 def _masked(text: str) -> str:
     """Without comments, and with no separator inside quotes. What is left keeps its place in its line."""
-    return _QUOTED_OR_COMMENT.sub(_hidden, text.replace("\t", " "))
-
-
-def comma_separated(lines: list[str]) -> list[str]:
-    """The lines with exactly one comma between fields, and no blanks. `unquoted` restores a field's text."""
-    if not lines:
-        return []
-    return _BLANKS_BETWEEN.sub(",", _masked("\n".join(lines))).replace(" ", "").split("\n")
+    pieces = _QUOTED_OR_COMMENT.split(text.replace("\t", " "))
+    hidden = {found: "" if found[0] == "/" else found.replace(",", _HIDDEN_COMMA).replace(" ", _HIDDEN_BLANK) for found in set(pieces[1::2])}
+    pieces[1::2] = map(hidden.__getitem__, pieces[1::2])
+    return "".join(pieces)
 
 
 def split(line: str) -> list[str]:
-    return comma_separated([line])[0].split(",")
+    """The fields of one line. `unquoted` gives the text of each."""
+    found = _FIELD.findall(_masked(line).rstrip(" "))
+    ends_with_comma = len(found) > 1 and found[-2][1]
+    return [field for field, _ in (found if ends_with_comma or len(found) == 1 else found[:-1])]
+
+
+class Fields:
+    """What `split` gives for each of many lines, by column, and with no Python object for each field."""
+
+    def __init__(self, lines: list[str]) -> None:
+        spaced = np.frombuffer(_masked("\n".join(["", *lines, ""])).encode(), np.uint8)
+        kept = spaced != _BLANK
+        packed, follows_blank = spaced[kept], ~kept[:-1][kept[1:]]
+        is_text = (packed != _COMMA) & (packed != _LINE_FEED)
+        if len(parted := np.flatnonzero(follows_blank & is_text[:-1] & is_text[1:]) + 1):
+            packed, is_text = np.insert(packed, parted, _COMMA), np.insert(is_text, parted, False)
+        self._windows = sliding_window_view(np.append(packed, np.zeros(LONGEST_FIELD, np.uint8)), LONGEST_FIELD)
+        self._separators = np.flatnonzero(~is_text)
+        line_feeds = np.flatnonzero(packed[self._separators] == _LINE_FEED)
+        self._first, self.counts = line_feeds[:-1], np.diff(line_feeds)
+
+    def _lengths(self) -> np.ndarray:
+        return np.diff(self._separators) - 1
+
+    def filled_counts(self) -> np.ndarray:
+        """For each line, how many fields it has up to its last that is not empty."""
+        ends = np.where(self._lengths() > 0, np.arange(1, len(self._separators)), 0)
+        return np.maximum(np.maximum.reduceat(ends, self._first) - self._first, 0)
+
+    def too_long(self) -> np.ndarray:
+        """The lines with a field beyond the limit."""
+        return np.searchsorted(self._first, np.flatnonzero(self._lengths() > LONGEST_FIELD), "right") - 1
+
+    def column(self, position: int) -> np.ndarray:
+        """As byte strings, empty where a line is too short."""
+        is_given = position < self.counts
+        before = self._first + position * is_given
+        start = self._separators[before] + 1
+        length = (self._separators[before + 1] - start) * is_given
+        width = int(length.max(initial=1))
+        letters = self._windows[start, :width] * np.tri(width + 1, width, -1, np.uint8)[length]
+        return letters.view(f"S{width}").ravel()
 
 
 def unquoted(field: str) -> str:
     if field.startswith(QUOTES):
         field = field[1:].removesuffix(field[0])
-    return field.translate(_SHOW).strip()
+    return field.replace(_HIDDEN_COMMA, ",").replace(_HIDDEN_BLANK, " ").strip()
 
 
 def is_unclosed(field: str) -> bool:

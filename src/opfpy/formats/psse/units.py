@@ -9,7 +9,7 @@ import numpy as np
 
 from opfpy.errors import CaseError
 from opfpy.formats.psse import text
-from opfpy.formats.psse.records import Records, from_lines
+from opfpy.formats.psse.records import Records, from_fields, from_lines
 
 Unit = tuple[int, str]  # its bus and its id
 
@@ -35,9 +35,9 @@ class Costs(NamedTuple):
 
 def _numbered(lines: list[str]) -> Iterator[tuple[int, list[str]]]:
     """The lines that hold data, with their fields."""
-    for number, row in enumerate(text.comma_separated(lines), start=1):
-        if row and not row.startswith("@!"):
-            yield number, row.split(",")
+    for number, fields in enumerate(map(text.split, lines), start=1):
+        if any(fields) and not fields[0].startswith("@!"):
+            yield number, fields
 
 
 def _records(section: str, names: str, lines: list[str], numbers: list[int]) -> Records:
@@ -76,7 +76,7 @@ def _rop_sections(lines: list[str]) -> tuple[dict[str, list[int]], dict[int, np.
             found[section].append(number)
             if section.startswith("piecewise"):  # its label may hold blanks, and a point may begin with 0
                 last = fields[-1] or fields[-2]
-                head = Records(section, 1, {"LTBL": fields[:1], "NPAIRS": [last]}, {}, np.array([[number]]))
+                head = from_fields(section, {"LTBL": fields[:1], "NPAIRS": [last]}, [number])
                 count = int(head.codes("NPAIRS", 0, range(1, len(lines) + 1))[0])
                 numbers = [point for _, (point, _) in zip(range(count), rows, strict=False)]
                 head.require(
