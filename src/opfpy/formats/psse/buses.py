@@ -74,7 +74,6 @@ def bus_columns(contents: Contents, buses: Buses) -> Columns:
         "vmin_emergency": records.numbers("EVLO", vmin),
     }
     at, on = buses.rows(shunts, "I"), shunts.is_on("STATUS")
-    shunts.texts("ID")  # an unclosed quote would hide the fields after it
     for column, name in ("gs", "GL"), ("bs", "BL"):
         columns[column] = records.numbers(name, 0.0) + buses.total(at, on * shunts.numbers(name, 0.0))
     return columns | _loads(contents["load"], buses)
@@ -82,7 +81,7 @@ def bus_columns(contents: Contents, buses: Buses) -> Columns:
 
 def _loads(loads: Records, buses: Buses) -> Columns:
     at, on = buses.rows(loads, "I"), loads.is_on("STAT")
-    loads.texts("ID")
+    loads.texts("ID")  # an unclosed quote would hide the fields after it
     columns = {
         column: buses.total(at, on * sign * loads.numbers(name, 0.0)) for column, name, sign in LOAD_FIELDS
     }

@@ -94,6 +94,7 @@ def convert(contents: Contents) -> Conversion:
         dclines.vsc_columns(contents["VSC DC"], buses),
     )
     bus |= shunts.shunt_columns(contents["switched shunt"], buses, bus["bs"])
+    bus["shunts"] = shunts.shunt_ids(contents, buses)
     tables = {
         "bus": _joined(bus, transformers.star_columns(bus)),
         "gen": gen,

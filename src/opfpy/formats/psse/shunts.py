@@ -9,7 +9,7 @@ from itertools import accumulate
 import numpy as np
 
 from opfpy.formats.psse.buses import Buses, Columns, text_column
-from opfpy.formats.psse.records import Records
+from opfpy.formats.psse.records import Contents, Records
 
 _LOCKED, _CONTINUOUS = 0, 2  # MODSW
 _MOST_POSITIONS = 1000  # more are so close together that the shunt counts as continuous
@@ -67,7 +67,7 @@ def _sums(choices: list[list[float] | None]) -> list[float] | None:
 
 def shunt_columns(records: Records, buses: Buses, fixed: np.ndarray) -> Columns:
     """`bs` with the switched shunts added to the `fixed` ones, and its range."""
-    records.texts("ID"), records.texts("RMIDNT")  # an unclosed quote would hide the fields after it
+    records.texts("RMIDNT")  # an unclosed quote would hide the fields after it
     bs = fixed + buses.total(buses.rows(records, "I"), records.is_on("ST") * records.numbers("BINIT", 0.0))
     lowest, highest = np.full((2, len(buses)), np.nan)
     steps, uneven = np.zeros(len(buses)), [""] * len(buses)
@@ -82,6 +82,18 @@ def shunt_columns(records: Records, buses: Buses, fixed: np.ndarray) -> Columns:
     return {
         "bs": bs, "bs_min": lowest, "bs_max": highest, "bs_steps": steps, "bs_positions": text_column(uneven),
     }  # fmt: skip
+
+
+def shunt_ids(contents: Contents, buses: Buses) -> np.ndarray:
+    """For each bus the shunts in service that make up its `gs` and `bs`: "shunt 1, switched shunt 1"."""
+    in_record = (contents["bus"].numbers("GL", 0.0) != 0) | (contents["bus"].numbers("BL", 0.0) != 0)
+    names = ["shunt 1" if is_there else "" for is_there in in_record.tolist()]
+    for kind, section, status in ("shunt", "fixed shunt", "STATUS"), ("switched shunt", "switched shunt", "ST"):
+        records = contents[section]
+        at, ids = buses.rows(records, "I").tolist(), records.ids("ID")
+        for row in np.flatnonzero(records.is_on(status)).tolist():
+            names[at[row]] += f"{', ' if names[at[row]] else ''}{kind} {ids[row]}"
+    return text_column(names)
 
 
 def settings(banks: list[Bank], total: float) -> list[float]:
