@@ -34,7 +34,9 @@ def test_the_go_competitions_style(tmp_path):
         "CONTINGENCY  GEN-1-1\nREMOVE UNIT  1 FROM BUS  1\nEND\nEND"
     )
     assert listed(tmp_path, text) == [(("branch", 2),), (("gen", 0),)]
-    named = sorted(str(each).partition(":")[0] for each in opfpy.screen(grid(tmp_path), tmp_path / "list.con"))
+    named = sorted(
+        str(each).partition(":")[0] for each in opfpy.screen(grid(tmp_path), tmp_path / "list.con")
+    )
     assert named == ["without line 3-1 circuit BL (LINE-1-3-BL)", "without unit 1 at bus 1 (GEN-1-1)"]
 
 
@@ -50,7 +52,9 @@ def test_the_go_competitions_style(tmp_path):
     ],
 )
 def test_psses_own_style(tmp_path, events, expected):
-    (outages,) = listed(tmp_path, f"COM it's a comment\n/* and this */\nCONTINGENCY 'A B'\n{events}\nEND\nEND\n")
+    (outages,) = listed(
+        tmp_path, f"COM it's a comment\n/* and this */\nCONTINGENCY 'A B'\n{events}\nEND\nEND\n"
+    )
     assert ", ".join(f"{kind} {index}" for kind, index in outages) == expected
 
 
@@ -75,7 +79,9 @@ def test_a_three_winding_transformer_is_one_outage(tmp_path, third):
     net, expected = grid(tmp_path, third), opfpy.power_flow(grid(tmp_path, third, status=0)).bus.vm[1]
     singles = parse_contingencies(net, "n-1")
     whole = (("branch", 3), ("branch", 4), ("branch", 5))
-    assert [each for each in singles if each[0][0] == "branch"] == [(("branch", k),) for k in range(3)] + [whole]
+    assert [each for each in singles if each[0][0] == "branch"] == [(("branch", k),) for k in range(3)] + [
+        whole
+    ]
     assert parse_contingencies(net, [("branch", 2, 1, "T")]) == [whole]
 
     net.bus.vmin[1] = 1.09  # so that the voltage there is reported

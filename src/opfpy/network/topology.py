@@ -19,6 +19,7 @@ from opfpy.network.model import Network, bus_rows
 from opfpy.network.names import own_name
 from opfpy.network.periods import Periods
 from opfpy.network.quantities import BASE
+from opfpy.network.stars import as_opened
 
 PV, REFERENCE, ISOLATED = 2, 3, 4
 
@@ -26,8 +27,21 @@ Outage = tuple[str, int]  # ("branch", row), ("gen", row) or ("shunt", bus numbe
 Contingency = tuple[Outage, ...]  # lost together
 
 
+class _Titled(tuple[Outage, ...]):
+    title: str
+
+
+def titled(outages: Contingency, title: str) -> Contingency:
+    """The same contingency, which `describe` calls by this title."""
+    contingency = _Titled(outages)
+    contingency.title = title
+    return contingency
+
+
 def describe(outages: Contingency, net: Network | None = None) -> str:
     """With `net`, elements go by the names that its source has for them."""
+    if isinstance(outages, _Titled) and outages.title:
+        return outages.title
     return " and ".join(
         (net and own_name(net, kind, index)) or f"{'shunt at bus' if kind == 'shunt' else kind} {index}"
         for kind, index in outages
@@ -103,12 +117,14 @@ def find_topology(net: Network, contingencies: Sequence[Contingency] = (), dclin
     alive[dead] = False
     branch_on &= alive[from_at]
 
+    opened = as_opened(net, contingencies) if contingencies else ()
+
     def in_each_state(on: Mask, kind: str = "") -> Elements:
         if not contingencies:
             rows = np.flatnonzero(on)
             return Elements(rows, np.full(len(rows), BASE))
         states = np.tile(on, (1 + len(contingencies), 1))
-        for state, outages in enumerate(contingencies, start=1):
+        for state, outages in enumerate(opened, start=1):
             states[state, [row for lost, row in outages if lost == kind]] = False
         in_state, rows = np.nonzero(states)
         return Elements(rows, in_state + BASE)
@@ -122,7 +138,7 @@ def find_topology(net: Network, contingencies: Sequence[Contingency] = (), dclin
     branches, links = in_each_state(branch_on, "branch"), in_each_state(dcline_on)
     gen_bus, from_bus, to_bus = bus_of(gens, gen_at), bus_of(branches, from_at), bus_of(branches, to_at)
     has_shunt = np.ones(len(buses.row), dtype=bool)
-    for state, outages in enumerate(contingencies, start=1):
+    for state, outages in enumerate(opened, start=1):
         if lost := [number for kind, number in outages if kind == "shunt"]:
             rows = bus_rows(net, lost)
             has_shunt[state * count + position[rows[alive[rows]]]] = False

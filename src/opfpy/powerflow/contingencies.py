@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Sequence
 from functools import cached_property
+from itertools import combinations
 from numbers import Real
 from os import PathLike, fspath
 from os.path import expanduser
@@ -15,13 +16,18 @@ import numpy as np
 from opfpy.errors import CaseError
 from opfpy.formats.cases import read_change_table
 from opfpy.network.model import LAYOUTS, Network
-from opfpy.network.topology import Contingency, Outage, find_topology
+from opfpy.network.names import own_name
+from opfpy.network.stars import windings
+from opfpy.network.topology import Contingency, Outage, find_topology, titled
 from opfpy.options import checks
+from opfpy.powerflow.contingency_file import ContingencyFile
 from opfpy.powerflow.contingency_table import read_contingency_table
 from opfpy.problems.options import table_rows
 
 KINDS = ("branch", "gen", "shunt")
-_WANTED = '"n-1", a change table, a CSV file, or a list such as [("branch", 0), [("gen", 2), ("shunt", 9)]]'
+_WANTED = (
+    '"n-1", a change table, a CSV or .con file, or a list such as [("branch", 0), [("gen", 2), ("shunt", 9)]]'
+)
 # MATPOWER's codes in a change table.
 _TABLES = dict(enumerate(("bus", "gen", "branch"), start=1))
 _OTHER_TABLES = dict(enumerate(
@@ -39,12 +45,11 @@ def parse_contingencies(net: Network, spec: Any) -> list[Contingency]:
         return _single_outages(net)
     if isinstance(found, np.ndarray):
         return _from_change_table(net, found)
+    if isinstance(found, ContingencyFile):
+        return found.outages_of(net)
     circuits = _Circuits(net)
     listed = [
-        tuple(
-            dict.fromkeys(each if len(each) == 2 else ("branch", circuits.row(*each[1:])) for each in named)
-        )
-        for named in found
+        tuple(dict.fromkeys(outage for each in named for outage in circuits.outages(each))) for named in found
     ]
     for kind in KINDS:
         indices = [index for outages in listed for lost, index in outages if lost == kind]
@@ -52,13 +57,17 @@ def parse_contingencies(net: Network, spec: Any) -> list[Contingency]:
     return listed
 
 
-def read_contingencies(spec: Any) -> str | np.ndarray | list[tuple[Any, ...]]:
-    """As far as it can be checked without a network: "n-1", a change table or a list."""
+def read_contingencies(spec: Any) -> str | np.ndarray | ContingencyFile | list[tuple[Any, ...]]:
+    """As far as it can be checked without a network: "n-1", a change table, a file or a list."""
+    if isinstance(spec, ContingencyFile):
+        return spec
     if isinstance(spec, str) and spec.lower() == "n-1":
         return "n-1"
     if isinstance(spec, str | PathLike):
         if str(fspath(spec)).lower().endswith((".csv", ".csv.gz")):
             return [_contingency(item) for item in read_contingency_table(expanduser(spec))]
+        if str(fspath(spec)).lower().endswith((".con", ".con.gz")):
+            return ContingencyFile.read(spec)
         try:
             return read_change_table(spec)
         except CaseError as error:
@@ -73,13 +82,26 @@ class _Circuits:
     """Finds a branch by its ends, in either order."""
 
     def __init__(self, net: Network) -> None:
-        self.net = net
+        self.net, self._stars = net, windings(net)
+
+    def outages(self, named: tuple[Any, ...]) -> list[Outage]:
+        """Any two buses of a three-winding transformer name the whole of it."""
+        if len(named) == 2:
+            return [named]
+        row = self.row(*named[1:])
+        star = int(self.net.branch["star"][row]) if self._stars else 0
+        return [
+            ("branch", each) for each in (self._stars[star] if star and star not in named[1:3] else [row])
+        ]
 
     @cached_property
     def _between(self) -> dict[frozenset[int], list[int]]:
         branch, rows = self.net.branch, defaultdict(list)
         for row, ends in enumerate(zip(branch.from_bus.tolist(), branch.to_bus.tolist(), strict=True)):
             rows[frozenset(ends)].append(row)
+        for own in self._stars.values():
+            for pair in combinations(branch.from_bus[own].tolist(), 2):
+                rows[frozenset(pair)].append(own[0])
         return rows
 
     def row(self, one: int, other: int, circuit: str | None = None) -> int:
@@ -148,7 +170,17 @@ def _single_outages(net: Network) -> list[Contingency]:
     topology, bus = find_topology(net), net.bus
     shunts = bus.id[topology.buses.row[((bus.gs != 0) | (bus.bs != 0))[topology.buses.row]]]
     in_service = zip(KINDS, (topology.branches.row, topology.gens.row, shunts), strict=True)
-    return [((kind, index),) for kind, indices in in_service for index in indices.tolist()]
+    singles: dict[Outage, Contingency] = {
+        (kind, index): ((kind, index),) for kind, indices in in_service for index in indices.tolist()
+    }
+    for rows in windings(
+        net
+    ).values():  # a three-winding transformer stands in the place of its first winding
+        if own := [("branch", row) for row in rows if ("branch", row) in singles]:
+            singles[own[0]] = titled(tuple(own), own_name(net, *own[0]).partition(", winding")[0])
+            for other in own[1:]:
+                del singles[other]
+    return list(singles.values())
 
 
 def _from_change_table(net: Network, table: np.ndarray) -> list[Contingency]:

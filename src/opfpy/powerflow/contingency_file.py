@@ -63,7 +63,9 @@ class _Elements:
         return rows
 
     def contingency(self, listed: Listed) -> Contingency:
-        outages = tuple(dict.fromkeys(each for event in listed.events for each in self._outages(event, listed)))
+        outages = tuple(
+            dict.fromkeys(each for event in listed.events for each in self._outages(event, listed))
+        )
         return titled(outages, f"{describe(outages, self.net)} ({listed.label})" if listed.label else "")
 
     def _outages(self, event: Event, listed: Listed) -> list[Outage]:
@@ -73,7 +75,9 @@ class _Elements:
         if event.kind in ("transformer", "winding"):
             first = self._one(event, "three-winding transformer", self._among.get(ends, []), self.circuits)
             rows = self.stars[int(net.branch["star"][first])]
-            return [("branch", row) for row in rows if event.kind != "winding" or net.branch.from_bus[row] == bus]
+            return [
+                ("branch", row) for row in rows if event.kind != "winding" or net.branch.from_bus[row] == bus
+            ]
         if bus_rows(net, [bus])[0] < 0:
             raise CaseError(f"line {event.line}: {net.name} has no bus {bus}")
         gens = np.flatnonzero(net.gen.bus == bus).tolist()
@@ -90,10 +94,11 @@ class _Elements:
     def _one(self, event: Event, kind: str, rows: list[int], ids: list[str] | None) -> int:
         names, wanted = _ids(ids, rows), event.id or "1"
         if names.count(wanted) != 1:
-            where = f"{'at bus' if len(event.buses) == 1 else 'between the buses'} {'-'.join(map(str, event.buses))}"
+            where = "at bus " if len(event.buses) == 1 else "between the buses "
+            where += "-".join(map(str, event.buses))
             raise CaseError(
-                f"line {event.line}: {self.net.name} has {'more than one' if wanted in names else 'no'} {kind} "
-                f"{wanted} {where}" + (f"; the ids there are {', '.join(names)}" if names else "")
+                f"line {event.line}: {self.net.name} has {'more than one' if wanted in names else 'no'} "
+                f"{kind} {wanted} {where}" + (f"; the ids there are {', '.join(names)}" if names else "")
             )
         return rows[names.index(wanted)]
 
@@ -112,5 +117,6 @@ class _Elements:
         together = {name for each in listed.events if each.buses == event.buses for name in taken(each)}
         if left := [name for name in present if name not in together]:
             raise CaseError(
-                f"line {event.line}: the shunts of a bus go out together, but this leaves {left[0]} at bus {number}"
+                f"line {event.line}: the shunts of a bus go out together, but this leaves {left[0]} at bus "
+                f"{number}"
             )

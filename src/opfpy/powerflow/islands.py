@@ -9,6 +9,7 @@ import numpy as np
 from opfcore.arrays import Floats, Indices, Mask
 from opfcore.sparse.sparse import components
 from opfpy.network.model import Network
+from opfpy.network.stars import as_opened
 from opfpy.network.topology import Contingency, Topology, find_topology
 
 
@@ -42,7 +43,7 @@ def splits_grid(net: Network, contingencies: Sequence[Contingency], dclines: boo
             return False
         return bool(components(buses, np.delete(first, lost), np.delete(second, lost)).max() >= len(sources))
 
-    return np.fromiter(map(splits, contingencies), bool, len(contingencies))
+    return np.fromiter(map(splits, as_opened(net, contingencies)), bool, len(contingencies))
 
 
 def _bridges(buses: int, first: Indices, second: Indices) -> set[int]:

@@ -13,6 +13,7 @@ from opfcore.screening import layout
 from opfcore.screening.pattern import Pattern, analyse
 from opfpy.network.loads import active_load
 from opfpy.network.model import Network, bus_rows
+from opfpy.network.stars import as_opened
 from opfpy.network.topology import Contingency, find_topology
 from opfpy.powerflow.islands import cut_off_buses, splits_grid
 from opfpy.powerflow.schedule import Schedule, make_schedule
@@ -80,8 +81,8 @@ class OutageList:
         return float(load.sum()), float(net.gen.pg[topology.gens.row[gens]].sum())
 
     def _find_losses(self, net: Network) -> list[Loss]:
-        topology = self.topology
-        numbers = [index for outages in self.listed for kind, index in outages if kind == "shunt"]
+        topology, opened = self.topology, as_opened(net, self.listed)
+        numbers = [index for outages in opened for kind, index in outages if kind == "shunt"]
         buses = _positions(topology.buses.row, len(net.bus))[bus_rows(net, numbers)] if numbers else []
         position = {
             "branch": _positions(topology.branches.row, len(net.branch)).tolist(),
@@ -89,7 +90,7 @@ class OutageList:
             "shunt": dict(zip(numbers, map(int, buses), strict=True)),
         }
         losses = []
-        for outages in self.listed:
+        for outages in opened:
             lost: dict[str, list[int]] = {"branch": [], "gen": [], "shunt": []}
             for kind, index in outages:
                 if position[kind][index] != NONE:

@@ -73,6 +73,7 @@ def _holds_voltage(net: Network, topology: Topology, references: np.ndarray) -> 
     is_load = (gen.pmin < 0) & (gen.pmax == 0) & ((gen.qmin == 0) | (gen.qmax == 0))  # its Q follows its P
     holds = np.zeros(len(topology.island), dtype=bool)
     holds[topology.gen_bus[((gen.qmin < gen.qmax) & ~is_load)[rows]]] = True
-    holds[topology.dcline_from] = holds[topology.dcline_to] = True
+    for name, ends in ("holds_vf", topology.dcline_from), ("holds_vt", topology.dcline_to):
+        holds[ends[net.dcline[name][topology.dclines.row] != 0] if name in net.dcline else ends] = True
     holds[references[np.bincount(topology.island[holds], minlength=len(references)) == 0]] = True
     return holds

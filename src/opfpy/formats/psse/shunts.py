@@ -88,7 +88,10 @@ def shunt_ids(contents: Contents, buses: Buses) -> np.ndarray:
     """For each bus the shunts in service that make up its `gs` and `bs`: "shunt 1, switched shunt 1"."""
     in_record = (contents["bus"].numbers("GL", 0.0) != 0) | (contents["bus"].numbers("BL", 0.0) != 0)
     names = ["shunt 1" if is_there else "" for is_there in in_record.tolist()]
-    for kind, section, status in ("shunt", "fixed shunt", "STATUS"), ("switched shunt", "switched shunt", "ST"):
+    for kind, section, status in (
+        ("shunt", "fixed shunt", "STATUS"),
+        ("switched shunt", "switched shunt", "ST"),
+    ):
         records = contents[section]
         at, ids = buses.rows(records, "I").tolist(), records.ids("ID")
         for row in np.flatnonzero(records.is_on(status)).tolist():

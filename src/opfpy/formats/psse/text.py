@@ -27,7 +27,10 @@ LONGEST_FIELD = 255  # in bytes. A column is as wide as its longest field, and P
 def _masked(text: str) -> str:
     """Without comments, and with no separator inside quotes. What is left keeps its place in its line."""
     pieces = _QUOTED_OR_COMMENT.split(text.replace("\t", " "))
-    hidden = {found: "" if found[0] == "/" else found.replace(",", _HIDDEN_COMMA).replace(" ", _HIDDEN_BLANK) for found in set(pieces[1::2])}
+    hidden = {
+        found: "" if found[0] == "/" else found.replace(",", _HIDDEN_COMMA).replace(" ", _HIDDEN_BLANK)
+        for found in set(pieces[1::2])
+    }
     pieces[1::2] = map(hidden.__getitem__, pieces[1::2])
     return "".join(pieces)
 
@@ -49,7 +52,9 @@ class Fields:
         is_text = (packed != _COMMA) & (packed != _LINE_FEED)
         if len(parted := np.flatnonzero(follows_blank & is_text[:-1] & is_text[1:]) + 1):
             packed, is_text = np.insert(packed, parted, _COMMA), np.insert(is_text, parted, False)
-        self._windows = sliding_window_view(np.append(packed, np.zeros(LONGEST_FIELD, np.uint8)), LONGEST_FIELD)
+        self._windows = sliding_window_view(
+            np.append(packed, np.zeros(LONGEST_FIELD, np.uint8)), LONGEST_FIELD
+        )
         self._separators = np.flatnonzero(~is_text)
         line_feeds = np.flatnonzero(packed[self._separators] == _LINE_FEED)
         self._first, self.counts = line_feeds[:-1], np.diff(line_feeds)
