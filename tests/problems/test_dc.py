@@ -109,6 +109,21 @@ def test_a_branch_with_no_reactance_has_no_angle_across_it():
     assert result.bus.va[3] == pytest.approx(result.bus.va[4], abs=1e-4) and abs(result.branch.pf[6]) > 10
 
 
+def test_an_angle_limit_with_a_huge_price_is_met_exactly():
+    result = dc("pglib_opf_case2000_goc__sad")
+    assert result.objective == pytest.approx(999576.0, rel=1e-6) and result.iterations < 40  # by HiGHS
+
+
+def test_the_price_of_an_angle_limit_is_what_widening_it_saves():
+    net = opfpy.load("pglib_opf_case57_ieee__sad")
+    result = dc(net, tol=1e-9)
+    limit = next(each for each in result.binding if each.quantity == "angle")
+    net.branch[limit.limit][limit.index] += np.sign(limit.bound) * 1e-4
+    assert (result.objective - dc(net, tol=1e-9).objective) / 1e-4 == pytest.approx(
+        limit.multiplier, rel=1e-3
+    )
+
+
 def test_infeasibility_is_proven_and_the_relaxed_case_solves():
     result = opfpy.solve("pglib_opf_case118_ieee__sad", model="dc")
     assert result.status == "infeasible" and result.diagnosis.proven and result.iterations < 40

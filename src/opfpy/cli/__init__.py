@@ -14,7 +14,7 @@ from difflib import get_close_matches
 from typing import NoReturn
 
 from opfpy import __version__
-from opfpy.cli import batch, info, pf, screen, solve
+from opfpy.cli import batch, info, pf, screen, series, solve
 from opfpy.cli.output import BAD_INPUT, NOT_SOLVED, complain
 from opfpy.errors import CaseError
 from opfpy.formats.files import decoding
@@ -25,6 +25,7 @@ _COMMANDS = {
     "solve": solve,
     "pf": pf,
     "screen": screen,
+    "series": series,
     "batch": batch,
     "info": info,
 }

@@ -46,7 +46,7 @@ def run(args: argparse.Namespace) -> int:
     progress, lines = ProgressBar("scenarios"), {}
     records: dict[int, dict[str, Any]] = {}
     with ExitStack() as stack:
-        executor = None if args.scheduler is None else stack.enter_context(_connect(args.scheduler))
+        executor = None if args.scheduler is None else stack.enter_context(connect(args.scheduler))
         finished = stack.enter_context(closing(as_they_finish(sources, executor, args.checkpoint, options)))
         for position, result in finished:  # only a line of each is kept, so that any number fit in memory
             records[position] = {"case": result.network.name} | {
@@ -89,7 +89,7 @@ def _expanded(word: str) -> list[str]:
     return sorted(glob.glob(word.replace("[", "[[]"))) or [word]
 
 
-def _connect(address: str) -> Any:
+def connect(address: str) -> Any:
     try:
         from distributed import Client
     except ImportError:

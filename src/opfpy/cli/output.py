@@ -8,7 +8,7 @@ import math
 import os
 import sys
 from contextlib import suppress
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -17,6 +17,9 @@ from opfpy.errors import CaseError
 from opfpy.formats.cases import PSSE_SUFFIXES, case_format
 from opfpy.formats.names import find_case
 from opfpy.results.result import Result
+
+if TYPE_CHECKING:
+    from opfpy.results.series.series import Series
 
 SOLVED, NOT_SOLVED, BAD_INPUT = 0, 1, 2
 _JSON_VERSION = 1
@@ -91,6 +94,18 @@ def deliver(result: Result, args: argparse.Namespace, **more: str) -> int:
     """Write and print the result, with `more` facts about the run. Returns the exit status."""
     from opfpy.results.report import record, text
 
+    status = write_files(result, args)
+    if args.json:
+        print_json("result", record.record(result) | more)
+    else:
+        print(
+            in_flags(text.summary(result, [(name.replace("_", " "), value) for name, value in more.items()]))
+        )
+    return status
+
+
+def write_files(result: Result | Series, args: argparse.Namespace) -> int:
+    """Returns the exit status."""
     status = SOLVED if result.success else NOT_SOLVED
     # Files come first, so that a closed pipe loses none. One that fails does not stop the rest.
     for path, write in (args.output, result.save), (args.csv, result.to_csv), (args.report, result.report):
@@ -100,12 +115,6 @@ def deliver(result: Result, args: argparse.Namespace, **more: str) -> int:
         except (CaseError, OSError) as error:
             complain(error)
             status = BAD_INPUT
-    if args.json:
-        print_json("result", record.record(result) | more)
-    else:
-        print(
-            in_flags(text.summary(result, [(name.replace("_", " "), value) for name, value in more.items()]))
-        )
     return status
 
 

@@ -13,7 +13,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     output.add_outputs(parser)
     flags.add_flags(
         parser,
-        ("load_scale", "flow_limit", "ignore", "tol", "start", "max_iter", "q_limits", "participation"),
+        (
+            "model",
+            "load_scale",
+            "flow_limit",
+            "ignore",
+            "tol",
+            "start",
+            "max_iter",
+            "q_limits",
+            "participation",
+        ),
         tol="on the mismatch in p.u. (default: 1e-8)",
         start=f"where to start: {', '.join(FLOW_STARTS)}, or a saved result",
     )

@@ -17,6 +17,7 @@ from opfpy.results.report.record import limit_records
 from opfpy.results.result import load_result
 
 _OF_THE_FLOW = (
+    "model",
     "q_limits",
     "participation",
     "ignore",

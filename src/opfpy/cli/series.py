@@ -49,14 +49,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     options = flags.options_from(args)
-    for name, value in ("ramp", _ramp(args.ramp)), ("storage", _storage(args.storage)):
-        options[name] = value
-    is_coupled = bool(args.ramp or args.storage)
+    if args.ramp:
+        options["ramp"] = _ramp(args.ramp)
+    if args.storage:
+        options["storage"] = _storage(args.storage)
+    is_coupled = bool(options.keys() & {"ramp", "storage"})
     options["verbose"] = args.verbose and options.get("verbose", is_coupled)
     _check_outputs(args)
     with ExitStack() as stack:
         series = solve_series(
-            args.case, args.profiles, hours=args.hours, decimal=args.decimal, checkpoint=args.checkpoint,
+            flags.case_from(args), args.profiles, hours=args.hours, decimal=args.decimal, checkpoint=args.checkpoint,
             executor=None if args.scheduler is None else stack.enter_context(batch.connect(args.scheduler)),
             progress=ProgressBar("periods") if args.verbose and not is_coupled else None, **options,
         )  # fmt: skip
@@ -64,7 +66,7 @@ def run(args: argparse.Namespace) -> int:
     if args.json:
         output.print_json("series", _record(series))
     else:
-        print(series.summary())
+        print(output.in_flags(series.summary()))
     return status
 
 
@@ -82,9 +84,9 @@ def _check_outputs(args: argparse.Namespace) -> None:
             raise CaseError(f"{path}: this would overwrite the profiles; choose another name")
 
 
-def _ramp(words: list[str] | None) -> Any:
-    if words is None or words == ["case"]:
-        return words and "case"
+def _ramp(words: list[str]) -> Any:
+    if words == ["case"]:
+        return "case"
     try:
         if len(words) == 1 and "=" not in words[0]:
             return float(words[0])

@@ -19,6 +19,7 @@ from opfpy.network.model import Network
 from opfpy.network.topology import Topology, find_topology
 from opfpy.nlp import Start
 from opfpy.options import checks
+from opfpy.powerflow.dc.flow import dc_power_flow
 from opfpy.powerflow.programs import balance_program, limit_program, write_point
 from opfpy.powerflow.schedule import Schedule, make_schedule
 from opfpy.powerflow.sharing import Redispatch
@@ -43,6 +44,7 @@ _NAMED = 10  # buses in a message
 def power_flow(
     source: Source,
     *,
+    model: str = "ac",
     q_limits: bool = False,
     participation: str | Mapping[int, float] | None = None,
     tol: float = 1e-8,
@@ -52,12 +54,14 @@ def power_flow(
     flow_limit: str | None = "case",
     ignore: Iterable[str] = (),
 ) -> Result:
-    """Solve an AC power flow by Newton's method, with MATPOWER's conventions.
+    """Solve a power flow by Newton's method, with MATPOWER's conventions.
 
     Parameters
     ----------
     source : path, case name, Network, PYPOWER dict or pandapower net
         Whatever `load` takes. It is never changed.
+    model : str, default "ac"
+        "dc" is the DC power flow: no losses, no reactive power, and voltages of 1 p.u.
     q_limits : bool, default False
         A bus that runs out of reactive power stays at that limit and lets go of its voltage.
     participation : str, dict or None, default None
@@ -91,9 +95,9 @@ def power_flow(
     """
     settings = Settings(tol=tol, max_iter=max_iter)
     options = ProblemOptions(
-        load_scale=load_scale, flow_limit=flow_limit, ignore=ignore, participation=participation
-    )
-    q_limits = checks.flag("q_limits", q_limits)
+        model=model, load_scale=load_scale, flow_limit=flow_limit, ignore=ignore, participation=participation,
+        q_limits=q_limits,
+    )  # fmt: skip
     if not isinstance(start, Result):
         checks.choice("start", start, FLOW_STARTS)
     net = apply_options(as_network(source), options)
@@ -101,8 +105,12 @@ def power_flow(
     monitor = settings.new_monitor()
     topology = find_topology(net, dclines="dcline" not in options.ignore)
     schedule = make_schedule(net, topology, participation=participation_factors(net, options.participation))
+    if options.model == "dc":
+        return name_unmodelled(
+            dc_power_flow(net, topology, schedule, options, monitor, PowerFlow.method), net
+        )
     flow = PowerFlow(net, topology, schedule, settings)
-    x, schedule, converged = flow.solve(start, np.full(len(topology.island), q_limits), monitor)
+    x, schedule, converged = flow.solve(start, np.full(len(topology.island), options.q_limits), monitor)
     return name_unmodelled(_result(flow, options, monitor, x, schedule, converged), net)
 
 

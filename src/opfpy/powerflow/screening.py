@@ -17,6 +17,7 @@ from opfpy.network.names import has_own_names
 from opfpy.options import checks
 from opfpy.powerflow.analysis import Analysis, Chunk, screening_pool
 from opfpy.powerflow.contingencies import parse_contingencies
+from opfpy.powerflow.dc.analysis import DCAnalysis
 from opfpy.powerflow.flow import PowerFlow, unserved_buses
 from opfpy.powerflow.limits import Limits, exceeded_limit
 from opfpy.powerflow.outage_list import NO_LOSS, OutageList
@@ -94,6 +95,7 @@ def screen(
     source: Source,
     contingencies: str | PathLike[str] | Iterable[Any] = "n-1",
     *,
+    model: str = "ac",
     rating: str = "A",
     flow_limit: str | None = "case",
     q_limits: bool = False,
@@ -105,7 +107,7 @@ def screen(
     ignore: Iterable[str] = (),
     progress: Callable[[int, int], Any] | None = None,
 ) -> Screening:
-    """Contingency analysis: an AC power flow after each contingency of an operating point.
+    """Contingency analysis: a power flow after each contingency of an operating point.
 
     Generators keep their voltage and, but for the slack's, their output. Every limit is then checked.
 
@@ -117,6 +119,8 @@ def screen(
         "n-1" is each branch, generator and shunt. Or a MATPOWER change table, a CSV file, or a list such as
         `[("branch", 0), [("gen", 2), ("shunt", 9)]]`, with rows, and bus numbers for shunts. A branch may
         also go by its ends: `("branch", from_bus, to_bus)`, with its circuit as a fourth item.
+    model : str, default "ac"
+        "dc" runs DC power flows. They are so quick that they use neither `threads` nor the `executor`.
     rating : str, default "A"
         The branch rating after an outage: "A", "B" or "C".
     flow_limit : str or None, default "case"
@@ -155,14 +159,16 @@ def screen(
     checks.choice("rating", rating, RATINGS)
     options = ProblemOptions(
         flow_limit=flow_limit, ignore=ignore, contingency_rating=rating, q_limits=q_limits,
-        participation=participation, contingency_voltage=contingency_voltage,
+        participation=participation, contingency_voltage=contingency_voltage, model=model,
     )  # fmt: skip
     settings = Settings(tol=tol, threads=threads)
     optimum = source if isinstance(source, Result) and source.method != PowerFlow.method else None
     net = as_network(source.network if isinstance(source, Result) else source)
     outages = OutageList(net, parse_contingencies(net, contingencies), options, optimum is not None)
     warn_of_unmodelled(net)
-    analysis = Analysis(net, optimum, outages, options, settings.tol)
+    analysis = (DCAnalysis if options.model == "dc" else Analysis)(
+        net, optimum, outages, options, settings.tol
+    )
     base, studied, outcomes = _intact(analysis), np.flatnonzero(~outages.islanding), []
     with (
         screening_pool(executor, settings.threads, len(net.bus)) as pool,
@@ -180,7 +186,7 @@ def screen(
     return Screening(ranked, base, unmodelled_note(net))
 
 
-def _intact(analysis: Analysis) -> ScreenedOutage:
+def _intact(analysis: Analysis | DCAnalysis) -> ScreenedOutage:
     study = analysis.new_study(analysis.options.replace(contingency_rating="A", contingency_voltage=None))
     if (state := study.run(NO_LOSS)) is None:
         return ScreenedOutage(None, (), "diverged", math.inf)
@@ -192,7 +198,7 @@ def _intact(analysis: Analysis) -> ScreenedOutage:
     return base if is_whole else replace(base, status="islanding")
 
 
-def _outcomes(analysis: Analysis, chunk: Chunk) -> Iterator[ScreenedOutage]:
+def _outcomes(analysis: Analysis | DCAnalysis, chunk: Chunk) -> Iterator[ScreenedOutage]:
     limits, beyond = analysis.limits, analysis.limits.beyond(chunk.quantity, chunk.value)
     ends = np.searchsorted(chunk.outage, [chunk.positions, chunk.positions + 1]).T.tolist()
     for position, diverged, span in zip(chunk.positions.tolist(), chunk.diverged, ends, strict=True):
@@ -205,7 +211,7 @@ def _outcomes(analysis: Analysis, chunk: Chunk) -> Iterator[ScreenedOutage]:
 
 
 def _solved(
-    analysis: Analysis, position: int | None, limits: Limits, exceeded: np.ndarray, beyond: Floats,
+    analysis: Analysis | DCAnalysis, position: int | None, limits: Limits, exceeded: np.ndarray, beyond: Floats,
     moves: dict[int, float],
 ) -> ScreenedOutage:  # fmt: skip
     ramps = [

@@ -13,6 +13,9 @@ from opfpy.problems.builder import Builder
 from opfpy.problems.dc import parts as dc
 
 _UNLIMITED = 1e10
+# With no voltages to give way, a radian can be worth a million times as much as a p.u. of power. At weight 1,
+# ROW_SOFTNESS would let the multiplier get there only over hundreds of iterations.
+_DC_ANGLE_WEIGHT = 100.0
 
 
 def ratings(net: Network, branches: Elements, contingency_rating: str = "A") -> Floats:
@@ -83,9 +86,11 @@ def add_angle_limits(parts: Builder, implied: Mask | bool) -> None:
     lower, upper = angle_limits(parts.net, branches.row)
     limited = np.flatnonzero(((lower > -np.inf) | (upper < np.inf)) & ~np.asarray(implied))
     lower, upper = lower[limited], upper[limited]
-    rows = parts.limited_rows("angle", branches.at(limited), lower, upper)
-    parts.add_voltage_terms(rows, grid.from_bus[limited], "va", 1.0)
-    parts.add_voltage_terms(rows, grid.to_bus[limited], "va", -1.0)
+    weight = _DC_ANGLE_WEIGHT if parts.is_dc and not parts.is_soft("angle") else 1.0
+    rows = parts.add_rows(len(limited), weight * lower, weight * upper, spread=weight)
+    parts.name_rows("angle", branches.at(limited), rows, lower, upper).unit = 1 / weight
+    parts.add_voltage_terms(rows, grid.from_bus[limited], "va", weight)
+    parts.add_voltage_terms(rows, grid.to_bus[limited], "va", -weight)
     parts.wrapped.add(len(rows), row=rows, centre=np.clip(grid.shift[limited], lower, upper))
 
 

@@ -73,7 +73,7 @@ class Solution:
         program, group = self.program, self.program.groups[name]
         unknowns = program.unknowns(group)
         if name == "angle":
-            return self._read_angles(self.multipliers[unknowns])
+            return self._read_angles(np.divide(self.multipliers[unknowns], group.unit))
         value, lower, upper = self.values[unknowns], program.lower[unknowns], program.upper[unknowns]
         for sign, (limited, excess) in zip((-1, 1), group.excess, strict=False):
             value[limited] += sign * self.values[excess]
@@ -129,9 +129,10 @@ class Solution:
             if state == BASE and topology.contingencies:  # more load must be served in every state
                 price = np.bincount(buses.row, price)[buses.row]
             put("bus", column, buses, price)
-        put("gen", "vg", topology.gens, self.vm[topology.gen_bus])
-        put("dcline", "vf", topology.dclines, self.vm[topology.dcline_from])
-        put("dcline", "vt", topology.dclines, self.vm[topology.dcline_to])
+        if not self.program.is_dc:  # else the set-points stay, for an AC power flow of this dispatch
+            put("gen", "vg", topology.gens, self.vm[topology.gen_bus])
+            put("dcline", "vf", topology.dclines, self.vm[topology.dcline_from])
+            put("dcline", "vt", topology.dclines, self.vm[topology.dcline_to])
         for position, column in enumerate(("pf", "qf", "pt", "qt")):
             put("branch", column, topology.branches, self.flows[:, position])
         self._serve_loads(columns["bus"], state)

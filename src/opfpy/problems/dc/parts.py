@@ -45,12 +45,15 @@ def add_buses(parts: Builder) -> None:
     parts.groups["vm"] = Group(buses, voltages[1::2], is_row=False)
 
 
+def drawn_at_buses(net: Network, topology: Topology, grid: Grid) -> Floats:
+    """Besides `pd`: by shunts and ZIP loads, at 1 p.u."""
+    current = net.bus["pd_i"][topology.buses.row] / net.base_mva if "pd_i" in net.bus else 0.0
+    return grid.shunt[:, 0] + current
+
+
 def add_network(parts: Builder) -> None:
-    """What shunts, ZIP loads and branches draw from each bus. Needs the controls."""
-    grid, bus = parts.grid, parts.net.bus
-    drawn = grid.shunt[:, 0]
-    if "pd_i" in bus:
-        drawn = drawn + bus["pd_i"][parts.topology.buses.row] / parts.net.base_mva
+    """What each bus sends into its shunts and branches. Needs the controls."""
+    grid, drawn = parts.grid, drawn_at_buses(parts.net, parts.topology, parts.grid)
     drawing, everyone = np.flatnonzero(drawn), np.arange(len(grid.shift))
     parts.add_linear(2 * drawing, 2 * drawing + 1, drawn[drawing])
     add_flows(parts, 2 * grid.from_bus, everyone, 1.0)

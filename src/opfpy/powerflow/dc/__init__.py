@@ -1,0 +1,1 @@
+"""The power flow and the contingency analysis of the DC model."""
