@@ -55,9 +55,9 @@ def exceeded(limits):
 @pytest.mark.parametrize("participation", [None, "pmax"])
 def test_each_outage_is_the_power_flow_without_it(participation):
     net = with_interface(opfpy.load("ieee30"), [1, -3, 6], -10, 120)
-    net.bus.gs[9], net.branch.shift[10], net.branch.angmax[4] = 5, 3, 8
+    net.bus.gs[9], net.branch.shift[10] = 5, 3
     net = optimum(net, model="dc", ignore="interfaces").network
-    net.branch.rate_a *= 0.6
+    net.branch.rate_a, net.branch.angmax[4] = 0.6 * net.branch.rate_a, 8
     listed = [[("branch", row)] for row in (0, 1, 4, 5, 10, 12, 33, 35)]
     listed += [[("gen", 1)], [("shunt", 10)], [("branch", 2), ("branch", 8)]]
     outcomes = opfpy.screen(net, listed, model="dc", participation=participation)

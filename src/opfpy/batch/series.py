@@ -26,6 +26,7 @@ from opfpy.options.declaration import split_options
 from opfpy.powerflow.contingencies import parse_contingencies
 from opfpy.problems.opf import apply_options
 from opfpy.problems.options import ProblemOptions
+from opfpy.problems.ranges import warn_of_missing_ranges
 from opfpy.results.series.data import SeriesData
 from opfpy.results.series.series import Series
 from opfpy.results.series.wording import named_periods
@@ -52,6 +53,7 @@ def run_series(
     rates = ramp_rates(net, profiles, ramp)
     _check_options(net, profiles, problem, settings)
     warn_of_unmodelled(net)
+    warn_of_missing_ranges(net, problem)
     if len(units) or ramp is not None:
         for name, value in ("executor", executor), ("checkpoint", folder):
             if value is not None:

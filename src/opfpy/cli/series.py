@@ -58,7 +58,8 @@ def run(args: argparse.Namespace) -> int:
     _check_outputs(args)
     with ExitStack() as stack:
         series = solve_series(
-            flags.case_from(args), args.profiles, hours=args.hours, decimal=args.decimal, checkpoint=args.checkpoint,
+            flags.case_from(args), args.profiles, hours=args.hours, decimal=args.decimal,
+            checkpoint=args.checkpoint,
             executor=None if args.scheduler is None else stack.enter_context(batch.connect(args.scheduler)),
             progress=ProgressBar("periods") if args.verbose and not is_coupled else None, **options,
         )  # fmt: skip

@@ -211,8 +211,8 @@ def _outcomes(analysis: Analysis | DCAnalysis, chunk: Chunk) -> Iterator[Screene
 
 
 def _solved(
-    analysis: Analysis | DCAnalysis, position: int | None, limits: Limits, exceeded: np.ndarray, beyond: Floats,
-    moves: dict[int, float],
+    analysis: Analysis | DCAnalysis, position: int | None, limits: Limits, exceeded: np.ndarray,
+    beyond: Floats, moves: dict[int, float],
 ) -> ScreenedOutage:  # fmt: skip
     ramps = [
         (abs(move), exceeded_limit("ramp", row, 0.0, move, limits.base_mva, position))

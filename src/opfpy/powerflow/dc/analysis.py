@@ -150,7 +150,4 @@ class DCAnalysis:
                     values[k], ramps[int(part[k])] = state.values, state.ramps
             diverged = np.isnan(values).all(axis=1)
             outage, quantity = np.nonzero((values < band[:, 0]) | (values > band[:, 1]))
-            passes = np.ones(len(part), dtype=np.int32)
-            yield Chunk(
-                part, simple, diverged, passes, part[outage], quantity, values[outage, quantity], ramps
-            )
+            yield Chunk(part, simple, diverged, part[outage], quantity, values[outage, quantity], ramps)

@@ -10,7 +10,7 @@ from opfpy.errors import CaseError
 MODELS = ("ac", "dc")
 
 _OPTIONS = (
-    "voltage", "hold_voltage", "taps", "tap_step", "shunts", "shunt_steps", "q_limits", "contingency_voltage",
+    "voltage", "hold_voltage", "taps", "shunts", "q_limits", "contingency_voltage",
 )  # fmt: skip
 _VALUES = {
     "objective": ("losses", "reactive_losses"),

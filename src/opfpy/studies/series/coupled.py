@@ -25,8 +25,8 @@ from opfpy.results.result import Result
 from opfpy.results.series.data import SeriesData
 from opfpy.results.series.wording import named_periods
 from opfpy.solvers.monitor import Outcome
+from opfpy.studies.controls.study import solve_restricted
 from opfpy.studies.diagnosis.elastic import solve_or_diagnose
-from opfpy.studies.discrete import solve_discrete
 from opfpy.studies.series.exclusive import make_exclusive
 from opfpy.studies.series.stack import Stack, refuse_uncoupled_options
 from opfpy.studies.series.unstack import unstack
@@ -48,7 +48,7 @@ def solve_coupled(
     stacked = replace(stacked, bus=apply_options(stacked, options).bus)
 
     def solve(periods: Periods, start: str | Result) -> Result:
-        return solve_discrete(partial(engine.solve, periods), periods, options, start)
+        return solve_restricted(partial(engine.solve, periods), periods, options, start)
 
     result = solve(stacked, settings.start)
     if result.success and len(units):

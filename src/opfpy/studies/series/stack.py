@@ -158,5 +158,5 @@ def refuse_uncoupled_options(options: ProblemOptions) -> None:
         raise CaseError(
             'objective="loadability" has no meaning with ramp or storage: the profiles set the load'
         )
-    if getattr(options, "max_actions", None) is not None:
+    if options.max_actions is not None:
         raise CaseError("max_actions cannot be combined with ramp or storage")
