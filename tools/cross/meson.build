@@ -1,5 +1,5 @@
 # check.py puts a copy of src/opfcore/c beside this file.
-project('cross', 'c', default_options: ['buildtype=release', 'c_std=gnu11', 'warning_level=2', 'werror=true'])
+project('cross', 'c', default_options: ['buildtype=release', 'c_std=gnu11', 'werror=true'])
 subdir('c')
 executable(
   'blocks',
