@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from opfpy.api import solve
+from opfpy.compat.console import show
 from opfpy.compat.options import complete, opf_options
 from opfpy.errors import CaseError
 from opfpy.network.model import Network
@@ -45,10 +46,39 @@ def runopp(
 ) -> None:
     """Solve a pandapower net's OPF and fill its `res_` tables, as `pandapower.runopp` does.
 
-    `kwargs` are PYPOWER's options, and opfpy's `taps`, `shifters`, `shunts`, `tap_step` and `shunt_steps`,
-    each as "case", with `max_actions`. The positions that are found go into the net's `tap_pos` and `step`.
-    Raises pandapower's `OPFNotConverged`, with the reason, if no optimum is found, and `CaseError` for what
-    opfpy cannot honour. What it leaves out is warned of, whatever `suppress_warnings` is.
+    Parameters
+    ----------
+    net : pandapowerNet
+    verbose : bool, default False
+        Prints the summary.
+    suppress_warnings : bool, default True
+        Hides pandapower's. What opfpy leaves out of the net is warned of all the same.
+    delta : float, default 1e-10
+        Widens the limits of power, as in pandapower.
+    init : "flat", "pf" or "results", default "flat"
+        The start: opfpy's own, a power flow, or the net's last results.
+    calculate_voltage_angles, check_connectivity, switch_rx_ratio, numba
+        As in pandapower, whose converter is given them.
+    trafo3w_losses, consider_line_temperature
+        The same.
+    **kwargs
+        PYPOWER's options, such as `OPF_FLOW_LIM`. Also opfpy's `taps`, `shifters`, `shunts`, `tap_step` and
+        `shunt_steps`, each as "case", with `max_actions`; the positions found go into `tap_pos` and `step`.
+
+    Raises
+    ------
+    pandapower.OPFNotConverged
+        With the reason, if no optimum is found.
+    CaseError
+        For what opfpy cannot honour.
+
+    Examples
+    --------
+    >>> import pandapower.networks
+    >>> net = pandapower.networks.case9()
+    >>> opfpy.compat.runopp(net)
+    >>> net.OPF_converged, len(net.res_bus)
+    (True, 9)
     """
     if not is_pandapower_net(net):
         raise CaseError(f"runopp takes a pandapower net, not a {type(net).__name__}")
@@ -102,7 +132,7 @@ def _optimum(net: Any, network: Network, options: dict[str, Any], verbose: bool,
 
     result = solve(network, **options)
     if verbose:
-        print(result.summary())
+        show(result.summary())
     if not result.success:
         clear_results(net)
         raise OPFNotConverged(
