@@ -209,7 +209,7 @@ def _limits(name: str, reading: Reading, sides: tuple[np.ndarray, np.ndarray], n
             contingency=None if reading.contingency[k] == BASE else int(reading.contingency[k]),
         )
         for upper in (0, 1)
-        for k in np.flatnonzero(sides[upper])
+        for k in np.flatnonzero(sides[upper]).tolist()
     ]
 
 

@@ -192,8 +192,9 @@ def _has_foreign_callback(stages: Any) -> bool:
 
 def _described(name: str, value: Any) -> str:
     details = [kind for pattern, kind in _KINDS.items() if re.fullmatch(pattern, name)]
-    if len(shape := getattr(value, "shape", ())) == 2:
-        details.append(f"{shape[0]} {_plural('row', range(shape[0]))}")
+    if getattr(value, "ndim", 0) == 2:
+        rows = value.shape[0]
+        details.append("1 row" if rows == 1 else f"{rows} rows")
     kind = "struct" if isinstance(value, Mapping) else "table"
     return f"the {kind} {name} ({', '.join(details)})" if details else f"the {kind} {name}"
 

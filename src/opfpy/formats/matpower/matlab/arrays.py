@@ -67,7 +67,8 @@ def is_cell(value: Any) -> bool:
 def array(value: Any) -> np.ndarray:
     """`value` if it is a matrix or a cell array."""
     if not isinstance(value, np.ndarray):
-        kind = {str: "text", dict: "a struct"}.get(type(value), "a sparse one")
+        kinds: dict[type, str] = {str: "text", dict: "a struct"}
+        kind = kinds.get(type(value), "a sparse one")
         raise Unsupported(f"expected a matrix here, not {kind}")
     if value.ndim != 2:
         raise Unsupported(f"expected a matrix here, not an array of {value.ndim} dimensions")
