@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
-from typing import Annotated
+from typing import Annotated, Any
 
 import numpy as np
 
@@ -20,6 +20,7 @@ from opfpy.options import checks
 from opfpy.options.declaration import Option
 from opfpy.powerflow.flow import power_flow
 from opfpy.problems import starts
+from opfpy.problems.builder import Builder
 from opfpy.problems.dc import start as dc_start
 from opfpy.problems.dc.refusals import refuse_ac_options
 from opfpy.problems.opf import build_opf
@@ -54,6 +55,10 @@ class OPFKeywords(SolverKeywords, total=False):
         ),
     ]
     seed: Annotated[int | None, Option(None, 'Makes start="random" repeatable.')]
+    executor: Annotated[
+        Any,
+        Option(None, "A concurrent.futures.Executor or a Dask client, on which contingencies are screened."),
+    ]
 
 
 class OPFSettings(Settings):
@@ -63,6 +68,7 @@ class OPFSettings(Settings):
     block_size: int
     start: str | Result
     seed: int | None
+    executor: Any
 
     def _check(self) -> None:
         super()._check()
@@ -115,6 +121,7 @@ class Engine:
         topology: Topology,
         options: ProblemOptions,
         elastic: Mapping[str, float] | None = None,
+        extend: Callable[[Builder], None] | None = None,
     ) -> Program:
         settings, kernels = self.settings, Kernels(self.settings.kernels)
         if options.model == "dc":
@@ -125,7 +132,13 @@ class Engine:
         condensed = (settings.kernels, settings.linear_solver) == ("compiled", "block")
         rectangular = settings.coordinates == "rectangular"
         return build_opf(
-            net, topology, options, kernels, rectangular, 4 if condensed else settings.block_size
+            net,
+            topology,
+            options,
+            kernels,
+            rectangular,
+            4 if condensed else settings.block_size,
+            extend=extend,
         )
 
     def attempts(self, program: Program, start: str | Result, method: Method | None) -> list[auto.Attempt]:

@@ -68,6 +68,7 @@ class Builder:
         self.groups: dict[str, Group] = {}
         self.blocks = len(topology.buses.row)
         self.hard_in_base: Collection[str] = ()  # soft families that give way only after a contingency
+        self.worst_pays = False  # whether all contingencies share the excess of a soft limit
         self.constant = 0.0
         self.objective_scale = 1.0  # negative to maximise
         self.objective_floor = 1.0
@@ -140,11 +141,21 @@ class Builder:
                 if name == "pg":  # neither a condenser nor a load could be made to generate
                     movable &= np.not_equal(upper, 0) | np.not_equal(limit, 0)
                 limited = np.flatnonzero(movable)
-                excess = self.add_variables(len(limited), 0.0, np.inf, 0.0)
+                excess = self._add_excess(elements.at(limited), self.prices[QUANTITIES[name].family])
                 self.add_linear(rows[limited], excess, sign)
-                self.penalised.append((excess, self.prices[QUANTITIES[name].family]))
                 group.excess.append((limited, excess))
         return group
+
+    def _add_excess(self, elements: Elements, price: float) -> np.ndarray:
+        """The excess variable of each element."""
+        own = elements.in_base.stop if self.worst_pays else len(elements.row)
+        excess = paid = self.add_variables(own, 0.0, np.inf, 0.0)
+        if self.worst_pays:
+            rows, shared = np.unique(elements.row[own:], return_inverse=True)
+            worst = self.add_variables(len(rows), 0.0, np.inf, 0.0, block=self.own_blocks(len(rows)))
+            excess, paid = np.append(excess, worst[shared]), np.append(paid, worst)
+        self.penalised.append((paid, price))
+        return excess
 
     def limited_rows(
         self, name: str, elements: Elements, lower: ArrayLike, upper: ArrayLike, block: ArrayLike = LOOSE

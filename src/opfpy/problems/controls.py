@@ -1,4 +1,4 @@
-"""Taps, phase shifters, shunts and generator voltages as controls. All states share the first three."""
+"""Taps, phase shifters, shunts and generator voltages as controls."""
 
 from __future__ import annotations
 
@@ -6,6 +6,7 @@ import numpy as np
 
 from opfcore.arrays import Floats, as_indices
 from opfcore.equations.grid import NONE
+from opfcore.kkt.layout import LOOSE
 from opfpy.network.model import Network
 from opfpy.network.quantities import BASE, per_unit_size
 from opfpy.network.topology import Elements, Topology
@@ -22,17 +23,26 @@ def _add_control(parts: Builder, options: ProblemOptions, name: str, elements: E
     """The variable of each element, or NONE."""
     lower, upper, present = control_range(parts.net, options, name)
     lower, upper = options.within_move(parts.net, name, present, lower, upper)
+    size, reach = per_unit_size(name, parts.net.base_mva), options.corrective_move(parts.net, name)
+    in_base, is_free = elements.contingency == BASE, ~np.isnan(lower[elements.row])
+    # One that may move after an outage has a variable in each state, tied to that of the base by a row.
+    own = np.flatnonzero(is_free & (in_base | (reach[elements.row] > 0)))
+    free, moved = elements.at(own), own[~in_base[own]]
+    low, high, now = np.array([lower, upper, present])[:, free.row] / size
     if steering := options._steering.get(name):
         held = np.isinf(steering.stiffness)  # by equal limits, which keeps the structure of the KKT system
-        lower[steering.row[held]] = upper[steering.row[held]] = steering.target[held]
-    base = elements.at(elements.in_base)
-    free = base.at(~np.isnan(lower[base.row]))
-    low, high, now = np.array([lower, upper, present])[:, free.row] / per_unit_size(name, parts.net.base_mva)
-    variable = np.full(len(present), NONE)
-    variable[free.row] = parts.limited_variables(
-        name, free, low, high, now, block=parts.common_blocks(len(free.row))
-    )
-    return variable[elements.row]
+        at = np.searchsorted(free.row[free.in_base], steering.row[held])
+        low[at] = high[at] = steering.target[held] / size
+    block = np.full(len(own), LOOSE)
+    block[free.in_base] = parts.common_blocks(free.in_base.stop)
+    variable = np.full(len(elements.row), NONE)
+    variable[own] = parts.limited_variables(name, free, low, high, now, block=block)
+    of_base = variable[elements.base_twin()]
+    limit = reach[elements.row[moved]] / size
+    rows = parts.add_rows(len(moved), -limit, limit)
+    parts.add_linear(rows, variable[moved], 1.0)
+    parts.add_linear(rows, of_base[moved], -1.0)
+    return np.where(variable == NONE, of_base, variable)
 
 
 def add_controls(parts: Builder, options: ProblemOptions) -> None:
@@ -87,8 +97,11 @@ def _add_inner_voltages(parts: Builder, ratio: np.ndarray) -> None:
 
 def ratio_variables(groups: dict[str, Group]) -> np.ndarray:
     """The variable of each free tap in each state, in the order of the branches."""
-    taps = groups["tap"]
-    return taps.index[np.searchsorted(taps.elements.row, groups["ratio_tie"].elements.row)]
+    taps, ties = groups["tap"].elements, groups["ratio_tie"].elements
+    at = np.searchsorted(taps.row[taps.in_base], ties.row)
+    moves = np.isin(ties.row, taps.row[taps.in_base.stop :]) & (ties.contingency != BASE)
+    at[moves] = np.arange(taps.in_base.stop, len(taps.row))
+    return groups["tap"].index[at]
 
 
 def voltage_limits(net: Network, topology: Topology, options: ProblemOptions) -> tuple[Floats, Floats]:
@@ -101,6 +114,14 @@ def voltage_limits(net: Network, topology: Topology, options: ProblemOptions) ->
         low[gens], high[gens] = lower[at], upper[at]
         low, high = options.within_move(net, "vg", net.gen.vg, low, high)
         lower[at], upper[at] = low[gens], high[gens]  # of several generators on a bus, the last counts
+    if options.contingency_voltage:  # a limit that a set-point has narrowed stays, as far as it can
+        for limits, column, given in zip(
+            (lower, upper), ("vmin", "vmax"), options.contingency_voltage, strict=True
+        ):
+            after = np.where(
+                limits == net.bus[column][rows], given, limits.clip(*options.contingency_voltage)
+            )
+            limits[topology.buses.in_base.stop :] = after[topology.buses.in_base.stop :]
     return lower, upper
 
 

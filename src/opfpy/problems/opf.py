@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -51,17 +51,20 @@ def build_opf(
     rectangular: bool = False,
     block_size: int = 4,
     elastic: Mapping[str, float] | None = None,
+    extend: Callable[[Builder], None] | None = None,
 ) -> Program:
-    """With `elastic`, the objective is replaced by these prices on violations, by family of limits."""
-    soft = {
-        family: price * (1 if family == "voltage" else net.base_mva) for family, price in options.soft.items()
-    }
+    """With `elastic`, the objective is replaced by these prices on violations, by family of limits.
+
+    `extend` adds a study's own parts. They come last, so all other variables and rows keep their numbers.
+    """
+    soft = options.soft_prices(net)
     grid = buses.make_grid(net, topology, rectangular)
     if options.model == "dc":
         grid = dc.as_dc(grid, net, topology)
     parts = Builder(net, topology, grid, soft if elastic is None else elastic)
     if elastic is not None and topology.contingencies:  # the base is known to solve, so blame the outages
         parts.hard_in_base = elastic.keys() - soft.keys()
+    parts.worst_pays = elastic is None and options.contingency_penalty == "worst"
     outputs = _add_dc_grid(parts, options) if parts.is_dc else _add_ac_grid(parts, options, block_size)
     if isinstance(net, Periods):
         add_ramps(parts, net, outputs)
@@ -92,6 +95,8 @@ def build_opf(
     sums = [each.terms for each in options.constraints] + [each.terms for each in options.costs]
     named = {name for terms in sums for name, _ in terms}
     buses.add_references(parts, angles_matter="va" in named)
+    if extend:
+        extend(parts)
     program = Program(parts, kernels, block_size)
     if isinstance(net, Periods):
         program.sparsity = by_periods(program, net, kernels)

@@ -225,6 +225,18 @@ class ProblemOptions(Checked):
             return _per_row(net, "bus", dict(zip(numbers, self.weights, strict=True)), 1.0, "weights")
         return _per_row(net, "bus", self.weights or 1.0, 1.0, "weights")
 
+    def soft_prices(self, net: Network) -> dict[str, float]:
+        """For each p.u. of excess, by family of limits."""
+        return {
+            family: price * (1 if family == "voltage" else net.base_mva)
+            for family, price in self.soft.items()
+        }
+
+    def corrective_move(self, net: Network, name: str) -> Floats:
+        """How far each tap, shift or shunt may move after an outage."""
+        given = self.contingency_move.get(name, 0.0)
+        return _per_row(net, CONTROLS[name], given, 0.0, f"contingency_move[{name!r}]")
+
     def corrective_mw(self, net: Network) -> Floats:
         """How far each generator may move after an outage."""
         if self.ramp_minutes:

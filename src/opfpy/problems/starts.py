@@ -176,7 +176,7 @@ def _take_up_excess(program: Program, x: Floats) -> None:
         for (limited, excess), beyond in zip(
             group.excess, (program.lower - values, values - program.upper), strict=True
         ):
-            x[excess] = beyond[program.unknowns(group)[limited]].clip(0)
+            np.maximum.at(x, excess, beyond[program.unknowns(group)[limited]])  # states may share one
 
 
 def check_same_grid(earlier: Network, net: Network) -> None:
