@@ -199,7 +199,6 @@ def test_files_and_output(tmp_path, capsys, name):
 @pytest.mark.parametrize(
     ("fields", "options", "named"),
     [
-        ({}, {"PF_DC": True}, "PF_DC"),
         ({}, {"RETURN_RAW_DER": 1}, "RETURN_RAW_DER"),
         ({}, {"OPF_FLOW_LIM": 3}, "OPF_FLOW_LIM"),
         ({"A": np.ones((1, 25))}, {}, "extra variables"),

@@ -42,16 +42,16 @@ def in_service(net: Network) -> dict[str, np.ndarray]:
     return {"bus": bus, "gen": gen, "branch": (net.branch.status != 0) & joined}
 
 
-def user_constraints(net: Network, case: dict[str, Any]) -> list[Constraint]:
+def user_constraints(net: Network, case: dict[str, Any], dc: bool) -> list[Constraint]:
     """`l <= A x <= u`, a constraint for each row."""
-    rows = _weighted_variables(net, case, "A")
+    rows = _weighted_variables(net, case, "A", dc)
     lower, upper = _vector(case, "l", len(rows), -np.inf), _vector(case, "u", len(rows), np.inf)
     return [Constraint(terms, lower=low, upper=up) for terms, low, up in zip(rows, lower, upper, strict=True)]
 
 
-def user_costs(net: Network, case: dict[str, Any]) -> list[CostTerm]:
+def user_costs(net: Network, case: dict[str, Any], dc: bool) -> list[CostTerm]:
     """`w' H w / 2 + Cw' w` with `w = m (N x - r)`, where H is diagonal."""
-    rows = _weighted_variables(net, case, "N")
+    rows = _weighted_variables(net, case, "N", dc)
     if not (count := len(rows)):
         return []
     shape = (
@@ -72,8 +72,13 @@ def user_costs(net: Network, case: dict[str, Any]) -> list[CostTerm]:
     ]
 
 
-def _weighted_variables(net: Network, case: dict[str, Any], name: str) -> list[dict[tuple[str, int], float]]:
-    """The rows of a matrix over x = (Va, Vm, Pg, Qg) in radians and p.u., as terms in public units."""
+def _weighted_variables(
+    net: Network, case: dict[str, Any], name: str, dc: bool
+) -> list[dict[tuple[str, int], float]]:
+    """The rows of a matrix over x = (Va, Vm, Pg, Qg) in radians and p.u., as terms in public units.
+
+    For the DC model it may also be over (Va, Pg).
+    """
     if not _is_given(case, name):
         return []
     matrix, on, buses, gens = _sparse(case, name), in_service(net), net.bus.id, range(len(net.gen))
@@ -83,15 +88,16 @@ def _weighted_variables(net: Network, case: dict[str, Any], name: str) -> list[d
         ("pg", gens, 1 / net.base_mva, on["gen"]),
         ("qg", gens, 1 / net.base_mva, on["gen"]),
     )
+    is_short = dc and matrix.shape[1] == len(buses) + len(gens)
     columns = [
         ((kind, int(index)), unit if is_on else 0.0)
-        for kind, indices, unit, service in kinds
+        for kind, indices, unit, service in (kinds[::2] if is_short else kinds)
         for index, is_on in zip(indices, service, strict=True)
     ]
     if matrix.shape[1] != len(columns):
         raise CaseError(
             f"{name} has {matrix.shape[1]} columns, and needs {len(columns)}, for Va, Vm, Pg and Qg: "
-            "opfpy has neither extra variables z nor the DC model"
+            "opfpy has no extra variables z"
         )
     rows = []
     for begin, end in zip(matrix.indptr, matrix.indptr[1:], strict=False):
@@ -103,7 +109,7 @@ def _weighted_variables(net: Network, case: dict[str, Any], name: str) -> list[d
 
 def _no_terms(net: Network) -> dict[tuple[str, int], float]:
     """A sum that is always 0, for a row whose elements are all out of service."""
-    return {("vm", int(net.bus.id[net.bus.type != ISOLATED][0])): 0.0}
+    return {("pg", int(in_service(net)["gen"].argmax())): 0.0}
 
 
 def _is_given(case: dict[str, Any], name: str) -> bool:

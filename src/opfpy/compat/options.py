@@ -29,10 +29,7 @@ def complete(given: Mapping[str, Any] | None) -> dict[str, Any]:
     for name in given or ():
         if name not in _DEFAULTS and not str(name).startswith(_WITHOUT_EFFECT):
             warnings.warn(f"the option {name!r} is unknown and has no effect", stacklevel=3)
-    ppopt = _DEFAULTS | dict(given or {})
-    if ppopt["PF_DC"]:
-        raise CaseError("PF_DC asks for the DC model, and opfpy solves only the AC one")
-    return ppopt
+    return _DEFAULTS | dict(given or {})
 
 
 def opf_options(ppopt: Mapping[str, Any]) -> dict[str, Any]:
@@ -40,8 +37,9 @@ def opf_options(ppopt: Mapping[str, Any]) -> dict[str, Any]:
         raise CaseError("RETURN_RAW_DER asks for the derivatives of PYPOWER's own model, which opfpy lacks")
     feasibility = "PDIPM_FEASTOL" if ppopt["PDIPM_FEASTOL"] else "OPF_VIOLATION"
     tolerances = feasibility, "PDIPM_GRADTOL", "PDIPM_COMPTOL", "PDIPM_COSTTOL"
+    flow_limit = _FLOW_LIMITS[checks.choice("OPF_FLOW_LIM", ppopt["OPF_FLOW_LIM"], (0, 1, 2))]
     return {
-        "flow_limit": _FLOW_LIMITS[checks.choice("OPF_FLOW_LIM", ppopt["OPF_FLOW_LIM"], (0, 1, 2))],
+        **({"model": "dc", "flow_limit": "P"} if ppopt["PF_DC"] else {"flow_limit": flow_limit}),
         "tol": min(checks.positive(name, ppopt[name]) for name in tolerances),
         "verbose": ppopt["VERBOSE"] > 1,
         **_iteration_limit(ppopt, "PDIPM_MAX_IT"),
@@ -49,6 +47,8 @@ def opf_options(ppopt: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def flow_options(ppopt: Mapping[str, Any]) -> dict[str, Any]:
+    if ppopt["PF_DC"]:  # as in PYPOWER, the options of the AC power flow then have no effect
+        return {"model": "dc"}
     is_newton = checks.choice("PF_ALG", ppopt["PF_ALG"], (1, 2, 3, 4)) == 1
     return {
         "tol": checks.positive("PF_TOL", ppopt["PF_TOL"]),
