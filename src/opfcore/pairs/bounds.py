@@ -8,8 +8,10 @@ from opfcore.arrays import Floats, Indices, as_indices
 
 FIXED = 1e30  # a diagonal entry of the KKT matrix that holds its unknown still
 
-# A row's Σ is z / (s + 1e-8 z), not z / s: beyond that, condensing it would swamp the Hessian.
-ROW_SOFTNESS = 1e-8
+# A row's Σ is z / (s + 1e-7 z), not z / s. Beyond that, the rounding from condensing the limit of a very
+# short branch swamps the Hessian: the dual residual stalls, and the inertia shows curvature that is not
+# there.
+ROW_SOFTNESS = 1e-7
 
 
 @dataclass(frozen=True)

@@ -199,8 +199,10 @@ class _Search:
         merit, (least, most) = self.merits[-1], _FLOOR_RANGE
         floor = min(max(_FLOOR_SHARE * math.sqrt(merit / max(self._system.count, 1)), least), most)
         self._equations.newton(self._point, self._mu, jacobian_mu, floor, self._damping, self._step)
-        # The paper's (35), in which Fᵀ F' d = -2Φ because d solves the Newton equation.
-        passes = not descent_test or 2 * merit >= _DESCENT * _norm(self._step) ** _DESCENT_POWER
+        # The paper's (35), in which Fᵀ F' d = -2Φ because d solves the Newton equation. Its ‖d‖ is that of Δx
+        # here: next to a degenerate optimum, a sound step moves multipliers by a million times ‖F‖.
+        reach = float(np.linalg.norm(self._system.change_of_x(self._step)))
+        passes = not descent_test or 2 * merit >= _DESCENT * reach**_DESCENT_POWER
         length = self._backtrack(1.0, merit, self._system.shift) if passes else 0.0
         least, most = _DAMPING_RANGE
         if length < _SHORT_STEP:

@@ -152,4 +152,6 @@ def _boxed_dual_step(state: State, primal: float) -> float:
     below = max(1.0, _BOX_BELOW * mu / ((1 - state.safety) * products.min(initial=np.inf)))
     above = max(_BOX_ABOVE, _BOX_ABOVE * products.max(initial=0) / mu)
     limit = np.where(dz < 0, np.minimum(centre / below, z), np.maximum(centre * above, z))
+    # The box widens with the smallest product, which it lets fall further, until z is lost in rounding.
+    limit = np.maximum(limit, (1 - state.safety) ** 2 * z)
     return float(((limit - z)[dz != 0] / dz[dz != 0]).min(initial=1.0))
