@@ -1,4 +1,4 @@
-"""Large pandapower nets: checks too slow for the test suite. Nothing is timed here."""
+"""Large and random pandapower nets: checks too slow for the test suite. Nothing is timed here."""
 
 import numpy as np
 import pytest
@@ -11,6 +11,7 @@ from opfpy.network.model import RATING_SCALES, bus_rows
 
 pp = pytest.importorskip("pandapower")
 networks = pytest.importorskip("pandapower.networks")
+random_nets = pytest.importorskip("support.pandapower_random")
 replay = pytest.importorskip("support.pandapower_replay")
 
 # As shipped, the EHV net has every load at its peak of the year at once, which its lines cannot carry.
@@ -39,6 +40,14 @@ def test_simbench_net_solves_and_replays(code, step):
     runopp(net)
     replay.assert_is_true_to(net, slack=0.01)
     assert net.res_line.pl_mw.sum() + net.res_trafo.pl_mw.sum() < losses
+
+
+@pytest.mark.parametrize("seed", range(4, 40))
+def test_random_net_replays(seed):
+    net, feasible_cost = random_nets.random_net(seed)
+    runopp(net)
+    replay.assert_is_true_to(net)
+    assert net.res_cost <= feasible_cost + 1e-3
 
 
 def least_imbalance(net):

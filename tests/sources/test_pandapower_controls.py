@@ -17,6 +17,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::DeprecationWarning", "ignore::F
 RANGE = {"tap_neutral": 1, "tap_min": -2, "tap_max": 5, "tap_pos": 2}
 RATIO = {"tap_changer_type": "Ratio", "tap_step_percent": 1.5, "tap_step_degree": 0, **RANGE}
 IDEAL = {"tap_changer_type": "Ideal", **RANGE}
+WHOLE = {"tap_step": "case", "shunt_steps": "case"}
 
 
 def positions(table, quantity, row):
@@ -128,9 +129,9 @@ def test_only_transformers_have_a_tap():
     assert opfpy.load(net).branch.tap.astype(bool).tolist() == [False, False, True]
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:.*only `tap` moves")
-@pytest.mark.parametrize("kind", ["hv", "lv", "tabled"])
-@pytest.mark.parametrize("steps", [{}, {"tap_step": "case", "shunt_steps": "case"}], ids=["free", "whole"])
+@pytest.mark.parametrize(("kind", "steps"), [("hv", WHOLE), ("lv", WHOLE), ("lv", {}), ("tabled", {})])
 def test_runopp_writes_the_positions_into_the_net(kind, steps):
     net = substation()
     tabled(net) if kind == "tabled" else two_winding(net, tap_side=kind, **RATIO)

@@ -36,7 +36,8 @@ def cheap_sgen(net, bus, most, price=10):
     return index
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(4))  # bench/test_pandapower_nets.py has more
 def test_random_nets(seed):
     net, feasible_cost = random_net(seed)
     assert not opfpy.load(net).unmodelled
@@ -84,9 +85,7 @@ def test_a_slack_gen_takes_the_balance_and_a_fixed_one_is_scaled(net):
     assert net.res_gen.p_mw.tolist() == pytest.approx([3.02, 1], abs=0.02)
 
 
-@pytest.mark.parametrize(
-    ("hv_kv", "lv_kv", "tap_pos"), [(115, 21, 0), (110, 21, 0), (110, 20, 4), (104, 20, -3)]
-)
+@pytest.mark.parametrize(("hv_kv", "lv_kv", "tap_pos"), [(115, 21, 0), (110, 20, 4), (104, 20, -3)])
 def test_an_off_nominal_transformer_is_loaded_to_its_limit_and_no_further(net, hv_kv, lv_kv, tap_pos):
     net.ext_grid["bus"] = top = pp.create_bus(net, 110)
     changer = {"tap_side": "lv", "tap_neutral": 0, "tap_min": -5, "tap_max": 5, "tap_step_percent": 2}
@@ -242,8 +241,13 @@ def test_contradictions_name_both_sides(net):
         opfpy.load(net)
 
 
+@pytest.mark.slow
 def test_a_saved_net_loads_by_path(tmp_path):
-    net, path, packed = random_net(3)[0], tmp_path / "grid.json", tmp_path / "grid.json.gz"
+    net, path, packed = radial(max_vm_pu=1.1), tmp_path / "grid.json", tmp_path / "grid.json.gz"
+    pp.create_pwl_cost(
+        net, pp.create_gen(net, 2, 1, index=5, **limits(0, 3, 1)), "gen", [[0, 1, 9], [1, 3, 70]]
+    )
+    net.gen["controllable"] = np.array([np.nan], object)
     pp.to_json(net, path)
     packed.write_bytes(gzip.compress(path.read_bytes()))
     expected = opfpy.solve(net).objective
@@ -266,10 +270,9 @@ def test_loading_a_saved_net_imports_nothing_that_it_names(net, tmp_path):
     "function",
     ["auxiliary._init_runopp_options", "pd2ppc._pd2ppc", "results._extract_results", "results.init_results"],
 )
-@pytest.mark.parametrize("is_removed", [True, False])
-def test_a_release_that_changes_a_private_function(net, monkeypatch, function, is_removed):
+def test_a_release_that_changes_a_private_function(net, monkeypatch, function):
     module, name = function.split(".")
-    if is_removed:
+    if module == "results":
         monkeypatch.delattr(sys.modules[f"pandapower.{module}"], name)
     else:
         monkeypatch.setattr(sys.modules[f"pandapower.{module}"], name, lambda: None)

@@ -187,7 +187,8 @@ def shunt_banks(net: Any, grid: PowerFlowGrid, inexact: dict[str, list[str]]) ->
         members[int(at[element])].append(element)
     controls = []
     for row, elements in members.items():
-        values, positions, moving = grid.bus["bs"][[row]], np.zeros((1, 0)), []
+        values, positions = grid.bus["bs"][[row]], np.zeros((1, 0))
+        moving: list[int] = []
         for element in elements:
             steps, name = np.arange(int(most[element]) + 1.0), f"shunt {table.index[element]}"
             power, now = steps * each_step[element], present[element] * each_step[element]

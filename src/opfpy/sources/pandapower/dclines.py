@@ -74,7 +74,8 @@ class Links:
 
     def write_results(self, net: Any, solved: Table) -> None:
         """Needs `res_bus`."""
-        table, columns = net.dcline[self._is_on], {}
+        table = net.dcline[self._is_on]
+        columns: dict[str, Floats] = {}
         p, q = self._swapped([solved.pf, -solved.pt]), self._swapped([-solved.qf, -solved.qt])
         for side, p_mw, q_mvar in zip(_SIDES, p, q, strict=True):
             at = net.res_bus.loc[table[f"{side}_bus"]]

@@ -61,7 +61,7 @@ def _of_kind(net: Any, grid: PowerFlowGrid, kind: str, unmodelled: list[str]) ->
         names = listed(labels(kind, table.index[beyond]))
         unmodelled.append(f"the power limits of {names}: not controllable, and set outside them")
     p_limits[:, is_fixed] = p[is_fixed]
-    columns = {name: np.zeros(len(table)) for name in LAYOUTS["gen"].inputs}
+    columns: Columns = {name: np.zeros(len(table)) for name in LAYOUTS["gen"].inputs}
     if (curved := chosen & flags(table, "reactive_capability_curve")).any():
         _add_curves(net, kind, np.flatnonzero(curved), p, p_limits, q_limits, columns, unmodelled)
     vmin, vmax = limits(kind, table, "vm_pu", on)

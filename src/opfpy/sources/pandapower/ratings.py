@@ -67,7 +67,7 @@ def _limit_by_switches(net: Any, grid: PowerFlowGrid, most: Floats, unmodelled: 
         table, bus = net[kind], switch.bus.to_numpy()[chosen]
         positions = table.index.get_indexer(switch.element[chosen])
         if kind == "line":  # pandapower gives the switch the larger of the line's two currents
-            places = [(0, positions), (1, positions)]
+            places: list[tuple[Any, Any]] = [(0, positions), (1, positions)]
         else:
             is_hv = table.hv_bus.to_numpy()[positions] == bus
             if kind == "trafo3w":

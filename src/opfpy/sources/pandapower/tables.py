@@ -40,9 +40,9 @@ ELEMENTS = {
     "dcline": ("from_bus to_bus", "p_mw vm_from_pu vm_to_pu"),
     "switch": ("bus", ""),
 }
-_LOSSLESS = {"pfe_kw": 0.0, "i0_percent": 0.0}
+_LOSSLESS: dict[str, Any] = {"pfe_kw": 0.0, "i0_percent": 0.0}
 # What an empty cell stands for: the defaults of pandapower's `create` functions.
-_DEFAULTS: dict[str, dict[str, float | bool]] = {
+_DEFAULTS: dict[str, dict[str, Any]] = {
     "ext_grid": {"controllable": False, "va_degree": 0.0, "slack_weight": 1.0},
     "gen": {"controllable": True, "slack": False, "scaling": 1.0, "slack_weight": 0.0, "sn_mva": np.nan},
     **{kind: {"controllable": False, "scaling": 1.0} for kind in FLEXIBLE},
@@ -118,7 +118,8 @@ def _completed_table(net: Any, kind: str) -> Any:
         refuse(kind, table, ~known, f"its {column} is no bus of the net")
         columns[column] = table[column].to_numpy(np.int64)
     for column, default in _DEFAULTS.get(kind, {}).items():
-        columns[column] = (flags if isinstance(default, bool) else numbers)(table, column, default)  # type: ignore[arg-type]
+        values = numbers(table, column, default)
+        columns[column] = values != 0 if isinstance(default, bool) else values
     for column in required.split():
         values = numbers(table, column)
         if column in ("p_mw", "q_mvar") and "controllable" in columns:  # only where the solve starts
