@@ -1,4 +1,4 @@
-"""pandapower's `runopp`."""
+"""pandapower's `runopp` and `rundcopp`."""
 
 from __future__ import annotations
 
@@ -114,7 +114,51 @@ def runopp(
                 result = _optimum(net, conversion.network, at_positions, verbose, "At the positions found: ")
         for kind, column in {(kind, column) for kind, _, column in cells}:
             net[kind][column] = tables[kind][column]
-    conversion.write_results(net, result.network, result.objective)
+    conversion.write_results(net, result.network, result.objective, ac=result.model == "ac")
+
+
+def rundcopp(
+    net: Any,
+    verbose: bool = False,
+    check_connectivity: bool = True,
+    suppress_warnings: bool = True,
+    switch_rx_ratio: float = 0.5,
+    delta: float = 1e-10,
+    trafo3w_losses: str = "hv",
+    **kwargs: Any,
+) -> None:
+    """Solve a pandapower net's DC OPF and fill its `res_` tables, as `pandapower.rundcopp` does.
+
+    Parameters
+    ----------
+    net : pandapowerNet
+    verbose, check_connectivity, suppress_warnings, switch_rx_ratio, delta, trafo3w_losses
+        As for `runopp`.
+    **kwargs
+        PYPOWER's options. Also opfpy's `shifters` and `tap_step`, each as "case", with `max_actions`.
+
+    Raises
+    ------
+    pandapower.OPFNotConverged
+        With the reason, if no optimum is found.
+    CaseError
+        For what opfpy cannot honour.
+
+    Examples
+    --------
+    >>> import pandapower.networks
+    >>> net = pandapower.networks.case9()
+    >>> opfpy.compat.rundcopp(net)
+    >>> round(net.res_cost)
+    5216
+    """
+    if not is_pandapower_net(net):
+        raise CaseError(f"rundcopp takes a pandapower net, not a {type(net).__name__}")
+    runopp(
+        net, verbose, check_connectivity=check_connectivity, suppress_warnings=suppress_warnings,
+        switch_rx_ratio=switch_rx_ratio, delta=delta, trafo3w_losses=trafo3w_losses,
+        **kwargs | {"PF_DC": True},
+    )  # fmt: skip
 
 
 def _control_options(kwargs: dict[str, Any]) -> dict[str, Any]:

@@ -20,6 +20,9 @@ UNIT_COLUMNS = (
     "bus", "charge_max", "discharge_max", "qmin", "qmax", "charge_efficiency", "discharge_efficiency",
     "energy_min", "energy_max", "initial", "final",
 )  # fmt: skip
+# Optional columns of `gen`, in MWh, for the rows that stand for storage units; NaN in the others.
+ENERGY_COLUMNS = ("energy_min", "energy_max", "energy_initial")
+ENERGY_LEFT_OUT = "the energy limits"  # so begins what a single OPF says of them
 _POWERMODELS = (
     "bus", "ps", "qs", "initial", "energy_max", "charge_max", "discharge_max", "charge_efficiency",
     "discharge_efficiency", "thermal_rating", "qmin", "qmax", "r", "x", "p_loss", "q_loss", "status",
@@ -81,7 +84,7 @@ class Storage:
 def storage_units(net: Network, given: Any) -> tuple[Network, Table]:
     """The units of the option `storage`, and the network without what they took from it."""
     if isinstance(given, str) and given == "case":
-        net, units = _from_case(net)
+        net, units = _from_generators(net) if ENERGY_COLUMNS[1] in net.gen else _from_case(net)
     else:
         wanted = 'a list of opfpy.Storage, or "case"'
         listed = [given] if isinstance(given, Storage) else () if given is None else given
@@ -105,10 +108,32 @@ def _from_list(listed: Sequence[Storage]) -> Table:
     return Table(dict(zip(UNIT_COLUMNS, np.array(rows, float).reshape(-1, len(UNIT_COLUMNS)).T, strict=True)))
 
 
+def _from_generators(net: Network) -> tuple[Network, Table]:
+    """Those that stand for a storage unit in a single OPF. They keep their rows, and are switched off."""
+    gen = net.gen
+    rows = np.flatnonzero(~np.isnan(gen[ENERGY_COLUMNS[1]]) & (gen.status > 0))
+    least, most, initial = (gen[name][rows] for name in ENERGY_COLUMNS)
+    lossless = np.ones(len(rows))
+    columns = (
+        gen.bus[rows], -gen.pmin[rows], gen.pmax[rows], gen.qmin[rows], gen.qmax[rows], lossless, lossless,
+        least, most, initial, initial,
+    )  # fmt: skip
+    left_out = [text for text in stated_omissions(net.extra) if not text.startswith(ENERGY_LEFT_OUT)]
+    if net.gencost is not None and net.gencost[rows, 4:].any():
+        left_out.append("the costs of storage units")
+    status = gen.status.copy()
+    status[rows] = 0
+    net = replace(net, gen=gen.with_columns(status=status), extra=net.extra | {UNMODELLED_FIELD: left_out})
+    return net, Table(dict(zip(UNIT_COLUMNS, columns, strict=True)))
+
+
 def _from_case(net: Network) -> tuple[Network, Table]:
     """PowerModels' table. A unit that is out of service keeps its row, with no power."""
     if not np.size(net.extra.get("storage", ())):
-        raise CaseError(f'storage="case": {net.name} has no storage units. Give a list of opfpy.Storage.')
+        raise CaseError(
+            f'storage="case": {net.name} has no storage units that can be controlled. Give a list of '
+            f"opfpy.Storage."
+        )
     try:
         matrix = np.atleast_2d(np.asarray(net.extra["storage"], dtype=float))
         given = dict(zip(_POWERMODELS, matrix.T[: len(_POWERMODELS)], strict=True))
@@ -141,7 +166,9 @@ def _check(net: Network, units: Table) -> None:
     rules = {
         "its bus {bus:.15g} does not exist": rows >= 0,
         "its bus {bus:.15g} is out of service": net.bus.type[rows] != ISOLATED,
-        "its power must be a number, 0 or more": np.isfinite(units.charge_max + units.discharge_max)
+        "it needs finite limits on its power, which allow 0": np.isfinite(
+            units.charge_max + units.discharge_max
+        )
         & (np.minimum(units.charge_max, units.discharge_max) >= 0),
         "qmin {qmin:g} must not be above qmax {qmax:g}": units.qmin <= units.qmax,
         "its efficiencies must be above 0 and at most 1": ((efficiency > 0) & (efficiency <= 1)).all(axis=0),

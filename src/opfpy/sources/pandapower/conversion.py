@@ -27,6 +27,7 @@ from opfpy.sources.pandapower.grid import (
     turn_around,
 )
 from opfpy.sources.pandapower.private import GRID_OPTIONS, PowerFlowGrid
+from opfpy.sources.pandapower.storage import energy_columns
 from opfpy.sources.pandapower.tables import FLEXIBLE, completed, flags, listed, numbers
 from opfpy.sources.pandapower.unmodelled import unread
 
@@ -74,11 +75,12 @@ class Conversion:
             rows = {name: columns[name].astype(np.int64) for name in LAYOUTS[key].integers}
             return Table(columns | {name: bus["id"][self._bus_position[at]] for name, at in rows.items()})
 
+        energies = energy_columns(net, gen["kind"], gen["position"])
         self.network = Network(
             name=str(net.name or "net"),
             base_mva=float(net.sn_mva),
             bus=Table(bus | {"type": bus["type"].astype(np.int64)}),
-            gen=table("gen", {name: gen[name] for name in (*LAYOUTS["gen"].inputs, "element")}),
+            gen=table("gen", {name: gen[name] for name in (*LAYOUTS["gen"].inputs, "element")} | energies),
             branch=table("branch", branch),
             dcline=table("dcline", self._links.columns),
             gencost=generator_costs(costs, gen["element"], [generators.SIGNS[kind] for kind in gen["kind"]]),
@@ -135,7 +137,7 @@ class Conversion:
                 cells.update(control.settings(getattr(solved, key)[name][row], name in whole))
         return cells
 
-    def write_results(self, net: Any, solved: Network, cost: float) -> None:
+    def write_results(self, net: Any, solved: Network, cost: float, ac: bool = True) -> None:
         """Fill the result tables of `net`, which was converted, from the solved network."""
         grid, gen = self._grid, self._gen
         vm, va, lam_p, lam_q = at_buses = np.zeros((4, len(grid.bus["vm"])))
@@ -149,9 +151,11 @@ class Conversion:
             rows, powers[kind] = gen["kind"] == kind, np.full((len(net[kind]), 2), np.nan)
             injected = np.column_stack([solved.gen.pg[rows], solved.gen.qg[rows]])
             powers[kind][gen["position"][rows]] = generators.SIGNS[kind] * injected
-        tables = grid.results(vm, va, np.ascontiguousarray(flows.T).view(float), powers)
+        tables = grid.results(vm, va, np.ascontiguousarray(flows.T).view(float), powers, ac)
         at = grid.row_of_bus[net.bus.index.to_numpy(np.int64)]
         prices = np.where(self._net.bus.in_service, [lam_p[at], lam_q[at]], np.nan)
+        if not ac:  # as after pandapower's DC OPF; its DC power flow has none
+            tables["bus"] = tables["bus"].assign(vm_pu=tables["bus"].va_degree * 0 + 1)
         tables["bus"] = tables["bus"].assign(lam_p=prices[0], lam_q=prices[1])
         net.update({f"res_{kind}": table for kind, table in tables.items()})
         if len(net.dcline):

@@ -92,12 +92,15 @@ class PowerFlowGrid:
             self.switch_is_branch = np.asarray(net._impedance_bb_switches, bool)
             self.xward_rows = self.row_of_bus[lookups["aux"].get("xward", [])]
 
-    def results(self, vm: Floats, va: Floats, flows: Floats, powers: Mapping[str, Floats]) -> dict[str, Any]:
+    def results(
+        self, vm: Floats, va: Floats, flows: Floats, powers: Mapping[str, Floats], ac: bool = True
+    ) -> dict[str, Any]:
         """The result tables. `flows` has pf, qf, pt and qt; `powers` P and Q as each table counts them."""
         net = copy(self._net)
         with guarded("fill the result tables"):
             from pandapower.results import _extract_results, init_results
 
+            net["_options"] = net._options | {"ac": ac}
             ppc = net["_ppc"] = self._ppc | {key: self._ppc[key].copy() for key in ("bus", "gen", "branch")}
             ppc["bus"][:, LAYOUTS["bus"].positions("vm", "va")] = np.column_stack([vm, va])
             ppc["branch"][:, LAYOUTS["branch"].positions("pf", "qf", "pt", "qt")] = flows
