@@ -134,6 +134,8 @@ class Limit:
         if self.quantity == "load":
             return f"bus {self.index}{after}: {self.value:.{digits}f} {self.unit} of load cannot be served"
         value = f"{self.value:.{digits}f} {self.unit}".rstrip() + _DETAIL.get(self.quantity, "")
+        if self.quantity in ("pg", "qg") and self.name.startswith(("load ", "storage ")):
+            value += " injected"  # their own tables count what they draw
         element = self.name or f"{self.element} {self.index}"
         bound = "held at" if self.limit == HELD else f"{self.side} limit"
         tie = " by max_move" if self.limit == "max_move" else ""

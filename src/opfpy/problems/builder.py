@@ -19,6 +19,7 @@ from opfpy.network.quantities import BASE, QUANTITIES
 from opfpy.network.topology import Elements, Topology
 
 OBJECTIVE = -1  # in place of a row
+_NO_OUTPUT = 1e-7  # p.u.; a load that is free of its power factor has a PMAX a hair above 0
 _SLOTS = 4  # unknowns in a block
 
 
@@ -139,7 +140,7 @@ class Builder:
             for sign, limit in (1, lower), (-1, upper):
                 movable = gives_way & np.isfinite(limit)
                 if name == "pg":  # neither a condenser nor a load could be made to generate
-                    movable &= np.not_equal(upper, 0) | np.not_equal(limit, 0)
+                    movable &= (np.abs(upper) > _NO_OUTPUT) | (np.abs(limit) > _NO_OUTPUT)
                 limited = np.flatnonzero(movable)
                 excess = self._add_excess(elements.at(limited), self.prices[QUANTITIES[name].family])
                 self.add_linear(rows[limited], excess, sign)
