@@ -24,9 +24,16 @@ class Answer(NamedTuple):
 
 
 class IpoptOPF:
-    """For a case dict with polynomial costs of one degree, such as PGLib's. `options` are Ipopt's."""
+    """For a case dict with polynomial costs of one degree, such as PGLib's. `options` are Ipopt's.
 
-    def __init__(self, ppc: dict[str, Any], tol: float = 1e-6, **options: Any) -> None:
+    With several `scales` of the load it is one problem of as many hours, between which each output may move
+    by `ramp` times its PMAX.
+    """
+
+    def __init__(
+        self, ppc: dict[str, Any], tol: float = 1e-6, scales: Any = (1.0,), ramp: float = 1.0, **options: Any
+    ) -> None:
+        ppc = _hours_as_islands(ppc, scales)
         base = ppc["baseMVA"]
         bus = ppc["bus"][ppc["bus"][:, bu.BUS_TYPE] != bu.NONE]
         running = ppc["gen"][:, ge.GEN_STATUS] > 0
@@ -50,6 +57,11 @@ class IpoptOPF:
             ((pt**2 + qt**2)[limited], -np.inf, rating**2),
             (angle, *np.radians(branch[:, [br.ANGMIN, br.ANGMAX]].T)),
         ]
+        if len(scales) > 1:  # a row only where the range is wider than the ramp
+            each, reach = len(gen) // len(scales), ramp * np.abs(gen[:, ge.PMAX])
+            later = each + np.flatnonzero((gen[:, ge.PMAX] - gen[:, ge.PMIN] > reach)[each:])
+            moves = pg[later.tolist()] - pg[(later - each).tolist()]
+            rows.append((moves, -reach[later] / base, reach[later] / base))
         dollars = ca.MX.zeros(len(gen))
         for coefficient in cost.T:
             dollars = dollars * base * pg + ca.DM(coefficient)
@@ -77,6 +89,15 @@ class IpoptOPF:
         seconds, stats = time.perf_counter() - began, self._solver.stats()
         evaluating = sum(value for name, value in stats.items() if name.startswith("t_wall_nlp_"))
         return Answer(stats["success"], float(solution["f"]), stats["iter_count"], seconds - evaluating)
+
+
+def _hours_as_islands(ppc: dict[str, Any], scales: Any) -> dict[str, Any]:
+    tables = {name: np.tile(ppc[name], (len(scales), 1)) for name in ("bus", "gen", "branch", "gencost")}
+    offsets = np.arange(len(scales)) * (ppc["bus"][:, bu.BUS_I].max() + 1)
+    for name, columns in ("bus", [bu.BUS_I]), ("gen", [ge.GEN_BUS]), ("branch", [br.F_BUS, br.T_BUS]):
+        tables[name][:, columns] += offsets.repeat(len(ppc[name]))[:, None]
+    tables["bus"][:, [bu.PD, bu.QD]] *= np.repeat(scales, len(ppc["bus"]))[:, None]
+    return ppc | tables
 
 
 def _incidence(bus: np.ndarray, numbers: np.ndarray) -> ca.DM:

@@ -15,7 +15,7 @@ def in_new_process(case: str, threads: int, solves: int = 1) -> dict[str, float]
     return json.loads(subprocess.check_output(command, cwd=Path(__file__).parent.parent))
 
 
-def _megabytes(field: str) -> float:
+def megabytes(field: str) -> float:
     """Not getrusage: its peak is inherited from the parent process."""
     return int(re.findall(rf"{field}:\s*(\d+) kB", Path("/proc/self/status").read_text())[0]) * 1024 / 1e6
 
@@ -29,8 +29,8 @@ def _measure(case: str, threads: int, solves: int) -> dict[str, float]:
         result = opfpy.solve(net, threads=threads)
         figures |= {"solve": time.perf_counter() - began, "iterations": result.iterations}
         if done in (10, 100, solves):
-            figures[f"resident after {done}"] = _megabytes("VmRSS")
-    return figures | {"success": result.success, "objective": result.objective, "peak": _megabytes("VmHWM")}
+            figures[f"resident after {done}"] = megabytes("VmRSS")
+    return figures | {"success": result.success, "objective": result.objective, "peak": megabytes("VmHWM")}
 
 
 if __name__ == "__main__":
