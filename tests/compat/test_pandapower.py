@@ -145,9 +145,6 @@ def test_refusals(net):
         runopp("ieee14")
     with pytest.raises(opfpy.CaseError, match="init"):
         runopp(net, init="dc")
-    net.load["const_z_p_percent"] = 50.0
-    with pytest.raises(opfpy.CaseError, match="voltage_depend_loads"):
-        runopp(net, voltage_depend_loads=True)
     pp.create_svc(net, 30, 1, -10, 1.0, 145)
     with pytest.raises(opfpy.CaseError, match="svc 0"):
         opfpy.load(net)

@@ -176,14 +176,13 @@ def test_what_is_left_unread_is_named(net):
     net["flywheel"] = pd.DataFrame({"bus": [1, 2], "in_service": [False, True]}, index=[4, 9])
     net["substation"] = pd.DataFrame({"name": ["North"]})
     net.line["max_angle_degree"] = [np.nan, 5]
-    net.load["const_z_p_percent"] = [0, 40]
     net.load["max_p_mw"] = [1, 9]
     net.bus["max_vm_pu"] = [1.01, 1.1, 1.1]
     pp.create_storage(net, 1, 0, 4, soc_percent=0, controllable=True, **limits(-1, 1, 0))
     pp.create_switch(net, 1, pp.create_bus(net, 20), "b", in_ka=0.1)
     pp.create_poly_cost(net, pp.create_shunt(net, 1, 0.1), "shunt", 3)
     expected = [
-        "max_angle_degree of line 1", "flywheel 9", "voltage dependence of load 1", "soc_percent of storage "
+        "max_angle_degree of line 1", "flywheel 9", "soc_percent of storage "
         "0",
         "cost of shunt 0", "power limits of load 0", "voltage limits of bus 0", "in_ka of switch 0",
     ]  # fmt: skip

@@ -19,7 +19,6 @@ from opfpy.sources.pandapower.conversion import Conversion
 from opfpy.sources.pandapower.nets import is_pandapower_net
 from opfpy.sources.pandapower.private import GRID_OPTIONS, clear_results
 from opfpy.sources.pandapower.tables import numbers
-from opfpy.sources.pandapower.unmodelled import depends_on_voltage
 
 _STARTS = {"flat": "auto", "pf": "power-flow", "results": "case"}
 _LINEAR_ALGEBRA = ("use_umfpack", "permc_spec", "lightsim2grid")  # no answer depends on them
@@ -64,6 +63,7 @@ def runopp(
     **kwargs
         PYPOWER's options, such as `OPF_FLOW_LIM`. Also opfpy's `taps`, `shifters`, `shunts`, `tap_step` and
         `shunt_steps`, each as "case", with `max_actions`; the positions found go into `tap_pos` and `step`.
+        With `voltage_depend_loads=True`, loads depend on the voltage as in `runpp`.
 
     Raises
     ------
@@ -92,8 +92,7 @@ def runopp(
     # As in runpp, an argument that is left at its default gives way to the net's user_pf_options.
     reading: dict[str, Any] = {name: value for name, value in given.items() if value != GRID_OPTIONS[name]}
     reading |= {name: kwargs.pop(name) for name in (*GRID_OPTIONS, "voltage_depend_loads") if name in kwargs}
-    if reading.get("voltage_depend_loads") and depends_on_voltage(net.load).any():
-        raise CaseError("voltage_depend_loads is not supported: an OPF takes each load as constant power")
+    reading["zip_loads"] = False  # as in pandapower's OPF
     reading["room"] = delta if checks.number("delta", delta, least=0) > _HAIR else 0.0
     controls = _control_options(kwargs)
     given = {name: value for name, value in kwargs.items() if name not in _LINEAR_ALGEBRA}

@@ -30,6 +30,7 @@ from opfpy.sources.pandapower.private import GRID_OPTIONS, PowerFlowGrid
 from opfpy.sources.pandapower.storage import energy_columns
 from opfpy.sources.pandapower.tables import FLEXIBLE, completed, flags, listed, numbers
 from opfpy.sources.pandapower.unmodelled import unread
+from opfpy.sources.pandapower.zip_loads import ZipLoads
 
 # Between these mean powers of an element, in p.u., the solvers' tolerances and starting values fit.
 _WELL_SCALED = (1e-3, 10.0)
@@ -39,9 +40,12 @@ class Conversion:
     """A net's `network`, whose column `element` names each row as the net does. The net is not changed.
 
     `options` are `runpp`'s, and overrule the net's `user_pf_options`. `room` widens the limits of generators.
+    `zip_loads` is the default of the option `voltage_depend_loads`.
     """
 
-    def __init__(self, net: Any, room: float = 0.0, from_results: bool = False, **options: Any) -> None:
+    def __init__(
+        self, net: Any, room: float = 0.0, from_results: bool = False, zip_loads: bool = True, **options: Any
+    ) -> None:
         options = (net.get("user_pf_options") or {}) | options
         self._options = {name: options.get(name, default) for name, default in GRID_OPTIONS.items()}
         self._net = net = completed(net)
@@ -51,7 +55,9 @@ class Conversion:
         self._grid = grid = PowerFlowGrid(net, self._options, from_results)
         # Results are NaN where a bus was not supplied.
         grid.bus["vm"], grid.bus["va"] = np.nan_to_num(grid.bus["vm"], nan=1), np.nan_to_num(grid.bus["va"])
-        self._unmodelled = list(unread(net, constant_power=not options.get("voltage_depend_loads", True)))
+        self._unmodelled = list(unread(net, not zip_loads and "voltage_depend_loads" not in options))
+        has_zip_loads = options.get("voltage_depend_loads", zip_loads)
+        self._zip_loads = ZipLoads(net, grid, self._unmodelled) if has_zip_loads else None
         self._inexact: dict[str, dict[str, list[str]]] = {key: defaultdict(list) for key in INEXACT_FIELDS}
 
         costs = Costs(net, self._unmodelled)
@@ -151,6 +157,8 @@ class Conversion:
             rows, powers[kind] = gen["kind"] == kind, np.full((len(net[kind]), 2), np.nan)
             injected = np.column_stack([solved.gen.pg[rows], solved.gen.qg[rows]])
             powers[kind][gen["position"][rows]] = generators.SIGNS[kind] * injected
+        if self._zip_loads:
+            self._zip_loads.write_drawn(vm, powers)
         tables = grid.results(vm, va, np.ascontiguousarray(flows.T).view(float), powers, ac)
         at = grid.row_of_bus[net.bus.index.to_numpy(np.int64)]
         prices = np.where(self._net.bus.in_service, [lam_p[at], lam_q[at]], np.nan)

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from opfpy.sources.pandapower.tables import ELEMENTS, FLEXIBLE, REFUSED, flags, labels, listed, numbers
+from opfpy.sources.pandapower.zip_loads import depends_on_voltage
 
 _READ_TABLES = {
     *ELEMENTS, *REFUSED, "poly_cost", "pwl_cost", "trafo_characteristic_table", "shunt_characteristic_table",
@@ -30,11 +31,10 @@ _READ_LIMITS = {
 }
 _UPPER_ONLY = {"step", "i_ka", "loading_percent"}
 _QUIET_LIMITS = {"ik_ka", "e_mwh"}  # of short circuits; of energy, which is named where it can matter
-_ZIP_SHARES = [f"const_{law}_{power}percent" for law in "zi" for power in ("p_", "q_", "")]
 
 
-def unread(net: Any, constant_power: bool) -> Iterator[str]:
-    """With `constant_power`, the user has asked for loads that do not depend on the voltage."""
+def unread(net: Any, skips_zip_loads: bool) -> Iterator[str]:
+    """With `skips_zip_loads`, loads are taken as constant power without the user having asked for that."""
     for kind, table in net.items():
         is_table = hasattr(table, "columns") and not kind.startswith(("_", "res_"))
         if not is_table or not len(table) or kind in _QUIET_TABLES or kind.endswith(_QUIET_ENDINGS):
@@ -43,8 +43,9 @@ def unread(net: Any, constant_power: bool) -> Iterator[str]:
             yield from _unread_limits(kind, table)
         elif kind not in _READ_TABLES and (on := _in_service(table)).any():
             yield f"the table {kind} ({listed(labels(kind, table.index[on]))})"
-    if not constant_power:
-        yield from _stating("the voltage dependence", "load", net.load, depends_on_voltage(net.load))
+    if skips_zip_loads:
+        for text in _stating("the voltage dependence", "load", net.load, depends_on_voltage(net.load)):
+            yield f"{text} (voltage_depend_loads=True takes it in)"
     storage = net.storage
     has_content = flags(storage, "controllable") & ~np.isnan(numbers(storage, "soc_percent"))
     yield from _stating("the energy limits and soc_percent", "storage", storage, has_content)
@@ -55,10 +56,6 @@ def unread(net: Any, constant_power: bool) -> Iterator[str]:
         yield "line temperatures that follow the current (tdpf in user_pf_options)"
     if options.get("trafo_loading") == "power":
         yield 'trafo_loading="power" in user_pf_options: transformers are limited by their current'
-
-
-def depends_on_voltage(load: Any) -> np.ndarray:
-    return np.any([numbers(load, column, 0) for column in _ZIP_SHARES], axis=0) & _in_service(load)
 
 
 def _in_service(table: Any) -> np.ndarray:
