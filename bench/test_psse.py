@@ -30,6 +30,7 @@ def raw_text(net):
     is_line = (branch.tap == 0) & (branch.shift == 0)
     ends = branch.from_bus, branch.to_bus, np.arange(len(branch)) % 100
     status, tap = branch.status.astype(int), np.where(branch.tap == 0, 1, branch.tap)
+    windings = *ends, status, branch.r, branch.x, tap, branch.shift, branch.rate_a
     sections = [
         [],
         records(
@@ -60,7 +61,7 @@ def raw_text(net):
             + "\n{:12.5E},{:12.5E},   100.00\n{:7.5f},   0.000,{:8.3f}," + ratings
             + " 1,      0,   0, 1.10000, 0.90000, 1.10000, 0.90000,  33, 0, 0.00000, 0.00000,  0.000"
             + "\n1.00000,   0.000",
-            *(each[~is_line] for each in (*ends, status, branch.r, branch.x, tap, branch.shift, branch.rate_a)),
+            *(column[~is_line] for column in windings),
         ),
     ]  # fmt: skip
     lines = [line for section in sections for line in (*section, "0 / END")]
