@@ -123,8 +123,8 @@ class ProblemKeywords(TypedDict, total=False):
         str | PathLike[str] | Iterable[Any] | None,
         Option(
             None,
-            'Outages after which every limit must hold: "n-1", a change table, a CSV file, or a list such as '
-            '[("branch", 0), [("gen", 2), ("shunt", 9)]].',
+            'Outages after which every limit must hold: "n-1", a change table, a CSV or .con file, or a list '
+            'such as [("branch", 0), [("gen", 2), ("shunt", 9)]].',
         ),
     ]
     corrective: Annotated[
