@@ -6,6 +6,7 @@ from importlib.resources import files
 from typing import NamedTuple
 
 PREFIX = "pglib_opf_case"
+TOLERANCE = 2e-4  # the share by which an objective may exceed its reference
 
 
 class Case(NamedTuple):
@@ -17,12 +18,17 @@ class Case(NamedTuple):
     def label(self) -> str:
         return self.name.removeprefix(PREFIX)
 
+    @property
+    def is_typical(self) -> bool:
+        """Neither congested (api) nor with small angle differences (sad)."""
+        return not self.name.endswith(("__api", "__sad"))
+
     def excess(self, objective: float) -> float:
         """How far above the published objective this one is, as a share of it."""
         return objective / self.objective - 1
 
     def is_reached(self, objective: float) -> bool:
-        return self.excess(objective) <= 2e-4
+        return self.excess(objective) <= TOLERANCE
 
 
 @cache
