@@ -19,7 +19,6 @@ from opfpy.problems.builder import Builder
 from opfpy.problems.costs import add_costs
 from opfpy.problems.dc import parts as dc
 from opfpy.problems.options import ProblemOptions
-from opfpy.problems.periods.ordering import by_periods
 from opfpy.problems.periods.parts import add_ramps, add_storage
 from opfpy.problems.program import Program
 
@@ -97,10 +96,7 @@ def build_opf(
     buses.add_references(parts, angles_matter="va" in named)
     if extend:
         extend(parts)
-    program = Program(parts, kernels, block_size)
-    if isinstance(net, Periods):
-        program.sparsity = by_periods(program, net, kernels)
-    return program
+    return Program(parts, kernels, block_size)
 
 
 def _add_ac_grid(parts: Builder, options: ProblemOptions, block_size: int) -> generators.Outputs:

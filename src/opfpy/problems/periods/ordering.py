@@ -12,7 +12,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from opfcore.arrays import Indices, as_indices
+from opfcore.arrays import Indices, Mask, as_indices
 from opfcore.backends import Kernels
 from opfcore.kkt.layout import LOOSE, Sparsity
 from opfcore.linear.blocks import BlockPattern
@@ -42,12 +42,18 @@ def periods_of_unknowns(program: Program, net: Periods) -> Indices:
     return period[part]
 
 
-def by_periods(program: Program, net: Periods, kernels: Kernels) -> Sparsity:
-    """The program's structure, with the ties in blocks and the blocks in order."""
+def by_periods(program: Program, net: Periods, kernels: Kernels, admitted: Mask | None = None) -> Sparsity:
+    """The program's structure, with the ties in blocks and the blocks in order.
+
+    Ramp rows that are not `admitted` tie nothing, and the caller must lift their limits.
+    """
     sparsity, topology, size = program.sparsity, program.topology, program.sparsity.block_size
+    ramps = program.groups["ramping"]
+    if admitted is not None:
+        sparsity = _untied(sparsity, ramps.index[~admitted])
     bus_count, each = len(topology.buses.row), len(net.bus) // net.count
     rank = _bus_ranks(program, each, kernels)
-    ties, at = _ties(program, net)
+    ties, at = _ties(program, net, ramps.elements.row if admitted is None else ramps.elements.row[admitted])
     # Neighbours in the elimination tree share a block, so that few of the grid's columns reach it.
     sequence = np.lexsort((rank[at % each], at // each))
     ties, tie_period = ties[sequence], at[sequence] // each
@@ -68,15 +74,23 @@ def by_periods(program: Program, net: Periods, kernels: Kernels) -> Sparsity:
     return replace(sparsity, block=block, order=as_indices(np.lexsort((position, stage, period))))
 
 
-def _ties(program: Program, net: Periods) -> tuple[np.ndarray, np.ndarray]:
+def _untied(sparsity: Sparsity, rows: np.ndarray) -> Sparsity:
+    """With all the entries of each of these rows in one column, where they cancel."""
+    chosen, column_of = np.zeros(sparsity.m, dtype=bool), np.empty(sparsity.m, dtype=np.int32)
+    chosen[rows] = True
+    entries, columns = np.flatnonzero(chosen[sparsity.jacobian_row]), sparsity.jacobian_column.copy()
+    column_of[sparsity.jacobian_row[entries]] = columns[entries]
+    columns[entries] = column_of[sparsity.jacobian_row[entries]]
+    return replace(sparsity, jacobian_column=columns)
+
+
+def _ties(program: Program, net: Periods, ramping: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The unknowns that tie periods together, and the row of the bus of each."""
-    ties, numbers = [np.zeros(0, dtype=int)], [np.zeros(0, dtype=int)]
-    if ramps := program.groups.get("ramping"):
-        outputs, is_tied = program.groups["pg"], np.zeros(len(net.gen), dtype=bool)
-        is_tied[ramps.elements.row] = is_tied[ramps.elements.row - len(net.gen) // net.count] = True
-        tied = np.flatnonzero(is_tied[outputs.elements.row[outputs.elements.in_base]])
-        ties.append((outputs.variables if outputs.is_row else outputs.index)[tied])
-        numbers.append(net.gen.bus[outputs.elements.row[tied]])
+    outputs, is_tied = program.groups["pg"], np.zeros(len(net.gen), dtype=bool)
+    is_tied[ramping] = is_tied[ramping - len(net.gen) // net.count] = True
+    tied = np.flatnonzero(is_tied[outputs.elements.row[outputs.elements.in_base]])
+    ties = [(outputs.variables if outputs.is_row else outputs.index)[tied]]
+    numbers = [net.gen.bus[outputs.elements.row[tied]]]
     if balances := program.groups.get("energy_balance"):
         ties.append(program.unknowns(balances))
         numbers.append(net.storage.bus)

@@ -5,12 +5,9 @@ from __future__ import annotations
 import time
 from dataclasses import replace
 from functools import partial
-from typing import Any, cast
-
-import numpy as np
 
 from opfcore.arrays import Floats
-from opfpy.engine import Engine, OPFSettings, Workspace
+from opfpy.engine import OPFSettings
 from opfpy.errors import CaseError
 from opfpy.network.model import Network
 from opfpy.network.periods import Periods
@@ -19,14 +16,10 @@ from opfpy.network.table import Table
 from opfpy.network.validation.rules import validate
 from opfpy.problems.opf import apply_options
 from opfpy.problems.options import ProblemOptions
-from opfpy.problems.periods.shares import objective_by_period
-from opfpy.problems.program import Program
 from opfpy.results.result import Result
 from opfpy.results.series.data import SeriesData
-from opfpy.results.series.wording import named_periods
-from opfpy.solvers.monitor import Outcome
 from opfpy.studies.controls.study import solve_restricted
-from opfpy.studies.diagnosis.elastic import solve_or_diagnose
+from opfpy.studies.series.engine import CoupledEngine
 from opfpy.studies.series.exclusive import make_exclusive
 from opfpy.studies.series.stack import Stack, refuse_uncoupled_options
 from opfpy.studies.series.unstack import unstack
@@ -41,11 +34,11 @@ def solve_coupled(
         raise CaseError("start cannot be a result here: with ramp or storage, all periods are solved at once")
     if options.contingencies is not None:
         raise CaseError("contingencies cannot be combined with ramp or storage")
-    engine = _Engine(settings, Workspace())
     _check_periods(net, profiles)
     stack = Stack(net, profiles, units, options)
     stacked, options = stack.network(hours, ramp), stack.options(options)
     stacked = replace(stacked, bus=apply_options(stacked, options).bus)
+    engine = CoupledEngine(settings, stacked)
 
     def solve(periods: Periods, start: str | Result) -> Result:
         return solve_restricted(partial(engine.solve, periods), periods, options, start)
@@ -56,26 +49,6 @@ def solve_coupled(
     result.history = engine.monitor.table()
     result.iterations, result.seconds = len(result.history), time.perf_counter() - engine.monitor.began
     return unstack(stack, result, options)
-
-
-class _Engine(Engine):
-    """Also works out each period's share of the objective, which needs the program."""
-
-    def optimise(self, program: Program, *arguments: Any, **keywords: Any) -> Outcome:
-        outcome = super().optimise(program, *arguments, **keywords)
-        self._last = program, outcome
-        return outcome
-
-    def solve(self, net: Periods, options: ProblemOptions, start: str | Result) -> Result:
-        result = solve_or_diagnose(self, net, options, start)
-        program, outcome = vars(self).pop("_last")
-        if result.success:
-            cast(Periods, result.network).shares = objective_by_period(program, net, outcome.returned.x)
-            result.message = outcome.message
-            if len(dead := program.topology.dead):
-                periods = named_periods(np.unique(net.period("bus", dead)))
-                result.message += f"; buses with no source are left out in {periods}"
-        return result
 
 
 def _check_periods(net: Network, profiles: Profiles) -> None:
