@@ -21,7 +21,7 @@ def daily(low: float, periods: int) -> np.ndarray:
 
 
 def yearly(net: opfpy.Network, periods: int) -> dict[str, np.ndarray]:
-    """Days whose peak follows the seasons, and 2% of noise on each bus's load, so that no two hours are alike."""
+    """Days whose peak follows the seasons, with 2% of noise on each bus's load: no two hours are alike."""
     season = 0.9 + 0.07 * np.cos(2 * np.pi * np.arange(periods) / 8760)
     noise = np.random.default_rng(0).normal(1, 0.02, (periods, len(net.bus)))
     return {"scale": season * daily(0.7, periods), "pd": noise * net.bus.pd}

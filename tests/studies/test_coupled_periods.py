@@ -64,6 +64,22 @@ def test_the_total_is_the_known_optimum(label, low, options, total):
         assert (np.abs(np.diff(series.gen.pg, axis=0)) <= reach + 1e-3).all()
 
 
+@pytest.mark.parametrize(("label", "low", "options", "total"), [TOTALS[k] for k in (1, 8, 11)])
+def test_ramps_that_join_during_the_run_give_the_same_optimum(
+    label, low, options, total, monkeypatch, capsys
+):
+    monkeypatch.setattr("opfpy.studies.series.engine.MOST_TIES", 0)
+    options = options | {"storage": UNITS[label] if "storage" in options else []}
+    assert solved(f"pglib_opf_case{label}", day(low), verbose=True, **options).total == approx(
+        total, rel=2e-6
+    )
+    assert "with 0 of" in capsys.readouterr().err
+    jump = opfpy.solve_series(
+        "ieee14", {"scale": [0.6, 0.6, 1, 1]}, ramp=0.1, model=options.get("model", "ac")
+    )
+    assert {(each.limit, each.period) for each in jump.violations} == {("ramp_up", 2)}
+
+
 @pytest.mark.parametrize("model", ["ac", "dc"])
 def test_a_price_is_the_cost_of_a_mwh_more_whatever_the_period_s_length(model):
     net = opfpy.load("ieee30")

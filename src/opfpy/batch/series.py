@@ -51,7 +51,6 @@ def run_series(
     net.gen = Table({name: net.gen[name] for name in net.gen if name != COST_SCALE})  # of an earlier series
     profiles = as_profiles(net, given, hours, decimal)
     rates = ramp_rates(net, profiles, ramp)
-    _check_options(net, profiles, problem, settings)
     warn_of_unmodelled(net)
     warn_of_missing_ranges(net, problem)
     if len(units) or ramp is not None:
@@ -60,10 +59,15 @@ def run_series(
                 raise CaseError(
                     f"{name} has no meaning here: with ramp or storage, the periods are one problem"
                 )
-        found = solve_coupled(net, profiles, hours, rates, units, problem, settings)
+        try:
+            found = solve_coupled(net, profiles, hours, rates, units, problem, settings)
+        except CaseError:
+            _check_options(net, profiles, problem, settings)
+            raise
         if progress:
             progress(len(profiles), len(profiles))
     else:
+        _check_options(net, profiles, problem, settings)
         with pool_of(executor, settings.threads or usable_cores()) as pool:
             checkpoint = None if folder is None else SeriesCheckpoint(folder, net, profiles, options)
             found = solve_independent(pool, net, profiles, options, checkpoint, progress)
@@ -75,7 +79,7 @@ def run_series(
 
 
 def _check_options(net: Network, profiles: Profiles, options: ProblemOptions, settings: OPFSettings) -> None:
-    """Raise at once what would be wrong in every period, while rows and buses have their own numbers."""
+    """Raise what is wrong in every period, in the rows and bus numbers of the case."""
     running = (profiles.column(net, "gen", "status") > 0).sum(axis=1)
     (fullest,) = profiles.at(running.argmax(keepdims=True)).networks(net)
     topology = find_topology(fullest, dclines="dcline" not in options.ignore)
