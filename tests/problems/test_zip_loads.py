@@ -67,6 +67,16 @@ def test_end_shunts_stand_at_the_buses():
     assert opfpy.power_flow(net).bus.vm == pytest.approx(pypower_flow(moved.to_ppc())["bus"][:, 7], abs=1e-8)
 
 
+@both_coordinates
+@pytest.mark.parametrize("contingencies", [None, [("branch", 7), ("branch", 6)]])
+def test_end_shunts_stay_at_the_buses_when_the_tap_moves(coordinates, contingencies):
+    net = with_end_shunts(opfpy.load("ieee14"))
+    result = optimum(net, taps={7: (1.03, 1.1)}, coordinates=coordinates, contingencies=contingencies)
+    flow = opfpy.power_flow(result.network)
+    assert flow.bus.vm == pytest.approx(result.bus.vm, abs=1e-6)
+    assert flow.gen.pg == pytest.approx(result.gen.pg, abs=1e-3)
+
+
 @pytest.mark.parametrize("outage", [("shunt", 9), ("branch", 7)])
 def test_an_outage_leaves_the_loads_and_takes_its_own_shunts(outage):
     net = with_end_shunts(zip_grid())

@@ -54,6 +54,21 @@ def make_grid(net: Network, topology: Topology, rectangular: bool) -> Grid:
     )
 
 
+def keep_end_shunts_at_buses(parts: Builder) -> None:
+    """Behind a ratio that moves, a from end's shunt would move with it. Put it back at its bus.
+
+    The balances are then exact. The branch's own flow still counts the shunt as it is behind the ratio.
+    """
+    grid, branch = parts.grid, parts.net.branch
+    for balance, (name, sign) in enumerate([("g_from", 1), ("b_from", -1)]):
+        if name in branch and len(grid.controlled):
+            drawn = sign * branch[name][parts.topology.branches.row[grid.controlled]]
+            moving, drawn = grid.controlled[drawn != 0], drawn[drawn != 0]
+            np.add.at(grid.shunt[:, balance], grid.from_bus[moving], drawn)
+            behind = np.outer(drawn * grid.ratio[moving] ** 2, [1, 0, 0, 0])
+            parts.add_branch_terms(2 * grid.from_bus[moving] + balance, moving, -behind)
+
+
 def voltage_variables(rectangular: bool, va: Floats, vm: Floats) -> Floats:
     """Each bus's two variables."""
     return np.column_stack([vm * np.sin(va), vm * np.cos(va)] if rectangular else [va, vm]).ravel()

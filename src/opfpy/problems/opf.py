@@ -104,6 +104,7 @@ def _add_ac_grid(parts: Builder, options: ProblemOptions, block_size: int) -> ge
     buses.add_buses(parts, vmin, vmax, own_multiplier=block_size == 5)
     outputs = generators.add_generators(parts, options)
     controls.add_controls(parts, options)
+    buses.keep_end_shunts_at_buses(parts)
     _add_branch_limits(parts, options, vmin)
     if parts.topology.contingencies and options.is_preventive:
         controls.hold_voltages_after_outages(parts)

@@ -137,14 +137,6 @@ def case_dict(conversion: Conversion) -> dict[str, Any]:
             case[f"opfpy_{section}s"] = {"number": records.integers("I"), "name": records.texts(name)}
     if unmodelled := _unmodelled(conversion):
         case["opfpy_unmodelled"] = unmodelled
-    branch = conversion.tables["branch"]
-    if "b_from" in branch:
-        is_magnetised = (branch["g_from"] != 0) | (branch["b_from"] != 0)
-        if count := np.count_nonzero(is_magnetised & ~np.isnan(branch["tap_min"]) & (branch["status"] != 0)):
-            case["opfpy_inexact_taps"] = [
-                f"the magnetising admittance of adjustable transformers ({count}) is exact only at the "
-                f"stored ratio"
-            ]
     return case
 
 

@@ -179,7 +179,7 @@ class Changes:
         windings = by_winding(on[first:])
         status = np.array([_STATUS_OF_WINDINGS.get(tuple(each), 0) for each in windings.T.tolist()])
         status = np.where(transformers.has_three, status, windings[0])
-        self._put(records, "STAT", status, by_winding(switched[first:]).any(axis=0), 0)
+        self._put(records, "STAT", status, by_winding(switched[first:]).sum(axis=0) > 0, 0)
 
     def _dclines(self) -> None:
         two_terminal, vsc, dcline = (

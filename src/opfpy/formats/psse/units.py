@@ -114,7 +114,7 @@ def read_costs(content: str, units: Sequence[Unit], running: np.ndarray) -> Cost
     curve_of = list(
         zip(tables.integers("CTYP", _POLYNOMIAL).tolist(), tables.integers("CTBL").tolist(), strict=True)
     )
-    rows = []
+    rows: list[list[float]] = []
     for unit, is_running in zip(units, running.tolist(), strict=True):
         if (record := record_of.get(unit)) is None:
             if is_running and unit[1]:  # one without an id was added at a swing bus
