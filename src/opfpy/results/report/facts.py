@@ -58,7 +58,7 @@ def objective(result: ResultData) -> str:
 def per(result: ResultData, quantity_unit: str) -> str:
     """The unit of a multiplier."""
     if result.objective_name == "cost" and quantity_unit.startswith("M"):
-        return f"$/{quantity_unit}h"
+        return f"$/{quantity_unit.removesuffix('h')}h"
     return f"{unit(result)} per {quantity_unit.removesuffix('s') or 'unit'}".lstrip()
 
 

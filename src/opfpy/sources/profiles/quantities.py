@@ -30,6 +30,9 @@ COLUMNS = (
 )
 _UNITS = {"pd": "mw", "qd": "mvar", "pmax": "mw", "pmin": "mw"}  # may follow in brackets
 _TITLE = re.compile(rf"({'|'.join(QUANTITIES)})[ _:-]*(\d{{1,15}})(?: *[(\[](\w+)[)\]])?")
+_SCALE = re.compile(
+    r"(?:load[ _]?)?scal(?:e|ing)(?:[ _]?factor)?(?:[ _]*(?:in )?[(\[]?(?:(%|pct|percent)|p\.?u\.?|-)[)\]]?)?"
+)
 _NAMES = {place: name for name, place in QUANTITIES.items()}
 
 
@@ -43,7 +46,13 @@ def parse_title(text: str) -> Title | None:
     text = text.strip().lower()
     if match := _TITLE.fullmatch(text):
         return Title(match[1], int(match[2])) if match[3] in (None, _UNITS.get(match[1])) else None
-    return Title(SCALE, None) if text == SCALE else None
+    return Title(SCALE, None) if _SCALE.fullmatch(text) else None
+
+
+def is_in_percent(text: str) -> bool:
+    """Whether it is a title of `scale` that says so."""
+    match = _SCALE.fullmatch(text.strip().lower())
+    return bool(match and match[1])
 
 
 def element_row(net: Network, title: Title) -> int:

@@ -58,7 +58,7 @@ def _is_change_table(path: Path) -> bool:
 def _read(net: Network, given: Any, decimal: str | None) -> tuple[Profiles, Callable[[int], str]]:
     """With the way to name a period's place in what was given."""
     if isinstance(given, str | os.PathLike):
-        profiles, lines = from_csv(net, os.path.expanduser(given), decimal)
+        profiles, _, lines = from_csv(net, given, decimal, None)
         return profiles, lambda period: f"line {lines[period]}"
     if isinstance(given, Mapping):
         return from_mapping(net, given), "row {}".format

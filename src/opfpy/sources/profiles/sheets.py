@@ -2,49 +2,82 @@
 
 from __future__ import annotations
 
+import os
 import re
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from opfpy.errors import CaseError
 from opfpy.formats import spreadsheet
+from opfpy.formats.files import decoding
 from opfpy.network.model import Network
-from opfpy.network.profiles import Profiles
+from opfpy.network.profiles import COST_SCALE, Profiles
 from opfpy.sources.profiles import quantities
+from opfpy.sources.profiles.sums import refuse_sums
 from opfpy.sources.profiles.times import index_from_texts
 
-LABELS = (
-    "name", "scenario", "label", "id", "step", "hour", "time", "date", "datetime", "timestamp", "period",
-    "snapshot",
-)  # fmt: skip
+_UNIT = r"(?: *[(\[][^()\[\]]*[)\]])?"
+_LABEL = re.compile(
+    r"(?:utc[ _])?(?:name|scenario|case|label|id|index|no\.?|#|snapshot|period|interval"
+    r"|t|hour|day|week|month|year|(?:time[ _]?)?step|time(?:[ _]?stamp)?|date(?:[ _/]?time)?)s?"
+    rf"(?:[ _](?:name|id|utc|ending))?{_UNIT}"
+)
+_UNTITLED = "", "Unnamed: 0"  # the index that pandas writes, and reads back
 _REMARKS = re.compile("(remark|comment|note)s?")
-_TOTALS = ("total", "sum", "summe")
 
 
-def from_csv(net: Network, path: str, decimal: str | None) -> tuple[Profiles, list[int]]:
-    """With the line of each period."""
-    sheet = spreadsheet.read_sheet(path, lambda title: quantities.parse_title(title) is not None)
+class Sheet(NamedTuple):
+    profiles: Profiles
+    names: list[str]  # of the periods; empty texts if the file has none
+    lines: list[int]
+
+
+def from_csv(net: Network, path: str | os.PathLike[str], decimal: str | None, encoding: str | None) -> Sheet:
+    with decoding(encoding) as decoded:
+        sheet = spreadsheet.read_sheet(
+            os.path.expanduser(path), lambda text: bool(quantities.parse_title(text))
+        )
     if sheet is None:
         raise CaseError(f"no line names the columns, which are {quantities.COLUMNS}")
-    labels, columns = _sort_out(net, sheet.header, lambda k: f"line {sheet.header_line}, column {k + 1}")
+    begins_with_text = not any(spreadsheet.is_number(cells[0]) for cells in sheet.rows)
+    labels, columns = _sort_out(
+        net, sheet.header, begins_with_text, lambda k: f"line {sheet.header_line}, column {k + 1}"
+    )
     if not sheet.rows:
         raise CaseError("there is no row below the header")
-    names = [" ".join(cells[k] for k in labels).strip() for cells in sheet.rows]
-    if len(names) > 1 and names[-1].lower() in _TOTALS:
+    if sheet.gaps and not labels:
         raise CaseError(
-            f"line {sheet.lines[-1]}: {names[-1]!r} looks like a row of sums; remove or rename it"
+            f"line {sheet.gaps[0]} is empty, and with no name column the later rows would shift; fill or "
+            "remove it"
         )
-    values = sheet.numbers(list(columns.values()), decimal).T
+    shares = [k for (name, _), k in columns.items() if name in (quantities.SCALE, COST_SCALE)]
+    table = sheet.numbers(list(columns.values()), decimal, shares)
+    names = [" ".join(cells[k] for k in labels).strip() for cells in sheet.rows]
+    refuse_sums(names, table, sheet.lines)
+    decoded.warn_if_guessed(path, names)
+    values = dict(zip(columns, table.T, strict=True))
+    if (key := (quantities.SCALE, 0)) in values:
+        values[key] = _scale(sheet, columns[key], values[key])
     index = index_from_texts(names) if labels else np.arange(len(names))
-    return quantities.from_columns(index, dict(zip(columns, values, strict=True))), sheet.lines
+    return Sheet(quantities.from_columns(index, values), names, sheet.lines)
+
+
+def _scale(sheet: spreadsheet.Sheet, column: int, values: np.ndarray) -> np.ndarray:
+    if (values < 0).any():
+        row = (values < 0).argmax()
+        raise CaseError(f"line {sheet.lines[row]}: scale must be at least 0, not {values[row]:g}")
+    if quantities.is_in_percent(sheet.header[column]):  # with or without the sign in its cells
+        return np.where([cells[column].endswith("%") for cells in sheet.rows], values, values / 100)
+    return values
 
 
 def from_frame(net: Network, frame: Any) -> Profiles:
     """Its index labels the periods, unless that only counts them and a column has labels."""
     header = [str(title) for title in frame.columns]
-    labels, columns = _sort_out(net, header, lambda k: f"column {k + 1}")
+    begins_with_text = bool(header) and frame.iloc[:, 0].dtype.kind in "OM"
+    labels, columns = _sort_out(net, header, begins_with_text, lambda k: f"column {k + 1}")
     if not columns:
         raise CaseError(f"no column holds a profile; the columns are {quantities.COLUMNS}")
     index = np.array(frame.index)
@@ -62,19 +95,17 @@ def numbers(title: str, given: np.ndarray) -> np.ndarray:
         for place, value in np.ndenumerate(given):
             if not isinstance(value, int | float | np.integer | np.floating | np.bool_):
                 raise CaseError(f"row {place[0]}, column {title}: {value!s:.40} is not a number")
-    return given.astype(float)
+    return given.astype(float) / (100 if quantities.is_in_percent(title) else 1)
 
 
 def _sort_out(
-    net: Network, header: Sequence[str], where: Callable[[int], str]
+    net: Network, header: Sequence[str], begins_with_text: bool, where: Callable[[int], str]
 ) -> tuple[list[int], dict[tuple[str, int], int]]:
     """The positions of the labels, and of each quantity with its table row."""
     labels = []
     columns: dict[tuple[str, int], int] = {}
     for position, text in enumerate(header):
-        if text.lower() in LABELS or (position == 0 and text in ("", "Unnamed: 0")):  # pandas's index
-            labels.append(position)
-        elif title := quantities.parse_title(text):
+        if title := quantities.parse_title(text):
             try:
                 key = title.quantity, quantities.element_row(net, title)
             except CaseError as error:
@@ -82,7 +113,11 @@ def _sort_out(
             if key in columns:
                 raise CaseError(f"{where(position)}: {text} repeats column {columns[key] + 1}")
             columns[key] = position
-        elif not _REMARKS.fullmatch(text.lower()):
+        elif _REMARKS.fullmatch(text.lower()):
+            continue
+        elif _LABEL.fullmatch(text.lower()) or (not position and (begins_with_text or text in _UNTITLED)):
+            labels.append(position)
+        else:
             raise CaseError(
                 f"{where(position)}: unknown column {text!r:.40}; the columns are {quantities.COLUMNS}"
             )
