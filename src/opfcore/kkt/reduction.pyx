@@ -1,37 +1,37 @@
-"""Assembles a KKT matrix through index maps and reduces it to a matrix of blocks.
+"""Assembles a KKT matrix through index maps and reduces it to a matrix of blocks, in elimination order.
 
 The loose unknowns (see layout.py) are eliminated one by one, as in a scalar LDLᵀ. For a limit row that is
 the condensation H + JᵀΣJ; for a generator it adds to the diagonal of its bus's balance. All values live in
 one array:  [ loose pivots | loose columns | diagonal blocks | edge blocks ].
 
+Most entries come as tiles, 2×2 quarters of a block, and each block is put together from its tiles in one go.
 Most loose unknowns come as twins: two in a row that touch the same two neighbouring slots in each of two blocks,
 like the limits at the two ends of a branch. Twins are eliminated together, with a third of the index traffic.
 """
 
 cimport cython
 from libc.math cimport fabs
-from libc.stdint cimport uint64_t
-from libc.string cimport memset
 
 import numpy as np
 
 from opfcore.arrays import aligned_zeros
+from opfcore.kkt.layout import PIVOT_FLOOR
 from opfcore.linear.blocks import BlockPattern
-from opfcore.kkt.layout import PIVOT_FLOOR, lay_out
 
 cdef extern from "always_inline.h":
     pass
 
+include "../memory.pxi"
 include "../parts.pxi"
 include "places.pxi"
 
+cdef double[4] NO_TILE = [0, 0, 0, 0]
 
-cdef inline void _scatter(
-    const double[::1] values, const int[::1] place, Py_ssize_t first, Py_ssize_t end, double[::1] out
-) noexcept nogil:
-    cdef Py_ssize_t k
-    for k in range(first, end):
-        out[place[k]] += values[k]
+
+cdef inline void _scatter(const double *values, const Entry *entry, int count, double *out) noexcept nogil:
+    cdef int k
+    for k in range(count):
+        out[entry[k].place] += values[entry[k].index]
 
 
 cdef inline bint _invert(double *pivot, double floor) noexcept nogil:
@@ -41,15 +41,15 @@ cdef inline bint _invert(double *pivot, double floor) noexcept nogil:
 
 
 cdef inline void _eliminate(
-    double[::1] work, Py_ssize_t first, int count, double inverse, const int[::1] place, Py_ssize_t k
+    double *work, const double *column, int count, double inverse, const int *place
 ) noexcept nogil:
     cdef int i, j
     cdef double scaled
     for i in range(count):
-        scaled = work[first + i] * inverse
+        scaled = column[i] * inverse
         for j in range(i, count):
-            work[place[k]] -= scaled * work[first + j]
-            k += 1
+            work[place[0]] -= scaled * column[j]
+            place += 1
 
 
 cdef inline void _subtract_two(double *out, const double *columns, double first, double second) noexcept nogil:
@@ -77,321 +77,281 @@ cdef inline void _eliminate_twins(
         _subtract_two(work + place[2] + j * size, c + 2, c[j + 2] * first, c[j + 6] * second)
 
 
-cdef inline void _subtract_products(
-    int size, int blocks, const int[::1] row, const int[::1] column,
-    const double *values, const double *x, double *out,
-) noexcept nogil:
-    cdef Py_ssize_t k
-    for k in range(blocks):
-        _subtract_block(size, values + k * size * size, size, 1, x + k * size, out + k * size)
-    for k in range(row.shape[0]):
-        _subtract_block(size, values + (blocks + k) * size * size, 1, size, x + column[k] * size, out + row[k] * size)
-        _subtract_block(size, values + (blocks + k) * size * size, size, 1, x + row[k] * size, out + column[k] * size)
-
-
-cdef inline void _subtract_block(
-    int size, const double *block, int down, int across, const double *x, double *out
-) noexcept nogil:
-    cdef double[5] total
-    cdef int i, j
-    for i in range(size):
-        total[i] = out[i]
-    for j in range(size):
+cdef inline void _subtract_products(Reduction r, int size, const double *x, double *out) noexcept nogil:
+    cdef const double *values = r.work + r.base
+    cdef const double *edge
+    cdef double[5] own, total, other
+    cdef int k, p, i, j
+    for k in range(r.blocks):
         for i in range(size):
-            total[i] -= block[i * down + j * across] * x[j]
-    for i in range(size):
-        out[i] = total[i]
+            own[i], total[i] = x[k * size + i], out[k * size + i]
+        for j in range(size):
+            for i in range(size):
+                total[i] -= values[(<Py_ssize_t>k * size + j) * size + i] * own[j]
+        for p in range(r.edge_start[k], r.edge_start[k + 1]):
+            edge = values + <Py_ssize_t>(r.blocks + p) * size * size
+            for i in range(size):
+                other[i] = out[r.edge_row[p] * size + i]
+            for j in range(size):
+                for i in range(size):
+                    other[i] -= edge[j * size + i] * own[j]
+                    total[j] -= edge[j * size + i] * x[r.edge_row[p] * size + i]
+            for i in range(size):
+                out[r.edge_row[p] * size + i] = other[i]
+        for i in range(size):
+            out[k * size + i] = total[i]
+
+
+cdef inline void _mirror(double *block, int size) noexcept nogil:
+    cdef int i, j
+    for j in range(size):
+        for i in range(j):
+            block[j * size + i] = block[i * size + j]
 
 
 @cython.final
 cdef class Reduction:
-    cdef readonly object pattern  # of the reduced matrix
-    cdef readonly object values   # the reduced matrix, after assemble
-    cdef readonly object rhs      # the reduced right-hand side, after reduce
-    cdef readonly object solution  # where expand expects the reduced solution
-    cdef int n, loose, size, blocks, base
-    cdef double floor
-    cdef const int[::1] slot, start, neighbour, edge_row, edge_column, jacobian_row
-    cdef const int[::1] jacobian_place, hessian_place, diagonal_place, padding_place, pair_place, pair_start
-    cdef const unsigned char[::1] twin  # set on the first of a pair of twins
-    cdef const double[::1] ceiling
-    cdef double[::1] work, right, left
-    # What `skip` leaves: the unknowns; the loose ones, twins by their first; those again by kind; and
-    # the starts and ends of runs of Jacobian entries.
-    cdef const int[::1] live, eliminated, first_twin, single, runs
-    cdef int threads, parts
-    cdef const double[::1] hessian, jacobian, given  # the arguments of the call at hand
-    cdef double[::1] wanted
+    """Vectors by slot have the loose unknowns first, then the blocks. reduction.pxd describes the fields."""
 
-    def __init__(self, sparsity, int threads=1):
+    def __init__(self, sparsity, order, int threads=1):
+        """`order` is given the pattern of the blocks as the problem numbers them, and returns their order."""
         if sparsity.block_size not in (4, 5):
             raise ValueError("blocks are 4×4 or 5×5")
-        layout = lay_out(sparsity)
-        self.threads, self.parts = threads, part_count(len(layout.slot))
-        self.n, self.size, self.floor = sparsity.n, sparsity.block_size, PIVOT_FLOOR
-        self.loose, self.blocks, self.slot, self.ceiling = layout.loose, layout.blocks, layout.slot, layout.ceiling
-        self.jacobian_row = sparsity.jacobian_row
-        start, neighbour = _loose_columns(sparsity, layout)
-        self.start, self.neighbour = start, neighbour
+        cdef Memory memory = Memory()
+        self.n, self.m, self.size, self.floor = sparsity.n, sparsity.m, sparsity.block_size, PIVOT_FLOOR
+        if len(sparsity.block) != self.n + self.m:
+            raise ValueError("the blocks do not fit the unknowns")
+        self.memory, self.threads, self.slots = memory, threads, np.empty(self.n + self.m, dtype=np.int32)
+        self.slot = <int *>ints_of(self.slots)
+        _Analysis(self).run(sparsity, order)
 
-        cdef _Locator locator = _Locator(layout, self.size, start, neighbour)
-        cdef const int[::1] slot = self.slot, unknowns = np.arange(slot.shape[0], dtype=np.int32)
-        cdef const int[::1] padding = layout.padding
-        self.jacobian_place = locator.locate_all(slot[self.n:], sparsity.jacobian_row, slot, sparsity.jacobian_column)
-        self.hessian_place = locator.locate_all(slot, sparsity.hessian_row, slot, sparsity.hessian_column)
-        self.diagonal_place = locator.locate_all(slot, unknowns, slot, unknowns)
-        unknowns = unknowns[:0] if not padding.shape[0] else np.arange(padding.shape[0], dtype=np.int32)
-        self.padding_place = locator.locate_all(padding, unknowns, padding, unknowns)
-        self._locate_pairs(locator)
+        cdef Py_ssize_t end = self.base + (self.blocks + self.edges) * self.size * self.size
+        numbers = aligned_zeros(end + 2 * self.slot_count)
+        self.work = floats_of(numbers, end + 2 * self.slot_count)
+        self.right, self.left = self.work + end, self.work + end + self.slot_count
+        self.values, self.rhs = numbers[self.base:end], numbers[end + self.loose:end + self.slot_count]
+        self.solution = numbers[end + self.slot_count + self.loose:]
+        self.idle, self.eliminated = <char *>memory.zeros(self.loose), memory.ints(self.loose)
+        self.live_row = memory.ints(self.m + 1)
+        self.live_scalar = <Entry *>memory.raw((self.jacobian_scalars + 1) * sizeof(Entry))
 
-        self.base = locator.base
-        self.edge_row, self.edge_column = locator.edge_row[:locator.edges], locator.edge_column[:locator.edges]
-        self.pattern = BlockPattern(
-            self.blocks, self.size, np.array(self.edge_row), np.array(self.edge_column), layout.is_dual[self.loose:]
-        )
-        self.work = work = aligned_zeros(self.base + (self.blocks + locator.edges) * self.size * self.size)
-        self.right, self.left = right, left = np.zeros((2, len(layout.is_dual)))
-        self.values, self.rhs, self.solution = work[self.base:], right[self.loose:], left[self.loose:]
-        self.skip(np.zeros(sparsity.m, dtype=bool))
-
-    cdef bint _are_twins(self, Py_ssize_t e) noexcept nogil:
-        if e + 1 >= self.loose or self.start[e + 1] - self.start[e] != 4 or self.start[e + 2] - self.start[e] != 8:
-            return False
-        cdef const int *slot = &self.neighbour[self.start[e]]
-        cdef int i, first = slot[0] - self.loose, second = slot[2] - self.loose
-        for i in range(4):
-            if slot[i] != slot[i + 4]:
-                return False
-        return (
-            first >= 0 and first % self.size == 0 and second % self.size == 0
-            and slot[1] == slot[0] + 1 and slot[3] == slot[2] + 1
-        )
-
-    cdef _locate_pairs(self, _Locator locator):
-        """Where the products within each loose column go; for twins, only the corners of three 2×2 blocks."""
-        lengths = np.diff(self.start).astype(np.int64)
-        cdef int[::1] place = np.empty((lengths * (lengths + 1)).sum() // 2 + 1, dtype=np.int32)
-        cdef unsigned char[::1] twin = np.zeros(self.loose, dtype=np.uint8)
-        cdef int[::1] first = _ints(self.loose)
-        cdef const int[::1] start = self.start, neighbour = self.neighbour
-        cdef Py_ssize_t e = 0, i, j, k = 0
-        cdef int stride
-        with nogil:
-            while e < self.loose:
-                twin[e], first[e] = self._are_twins(e), k
-                i, stride = start[e], 1 + twin[e]
-                while i < start[e + 1]:
-                    j = i
-                    while j < start[e + 1]:
-                        place[k] = locator.locate(neighbour[i], neighbour[j])
-                        k += 1
-                        j += stride
-                    i += stride
-                e += stride
-        self.pair_place, self.pair_start, self.twin = place[:k + 1].copy(), first, twin
-
-    def skip(self, idle_rows):
-        """From the next `assemble` on, spend no work on these rows, whose diagonal must be -FIXED."""
-        if len(idle_rows) != self.slot.shape[0] - self.n:
+    def skip(self, const unsigned char[::1] idle_rows):
+        """Spend no work on these rows, whose diagonal must be -FIXED and whose right-hand side 0."""
+        if idle_rows is not None and idle_rows.shape[0] != self.m:
             raise ValueError("the mask does not fit the sparsity")
-        cdef unsigned char[::1] skipped = idle_rows.astype(np.uint8), idle = np.zeros(self.left.shape[0], np.uint8)
-        cdef const int[::1] slot = self.slot
-        cdef int[::1] live = np.empty(slot.shape[0], dtype=np.int32)
-        cdef int[:, ::1] lists = np.empty((3, self.loose + 1), dtype=np.int32)  # singles, twins, both
-        cdef Py_ssize_t[3] length = [0, 0, 0]
-        cdef Py_ssize_t u, e = 0, count = 0
-        cdef int kind
-        with nogil:
-            for u in range(self.n, slot.shape[0]):
-                idle[slot[u]] = skipped[u - self.n] and slot[u] < self.loose
-            while e < self.loose:
-                kind = self.twin[e]
-                idle[e] = idle[e + kind] = idle[e] and idle[e + kind]
-                if idle[e]:
-                    self.left[e] = self.left[e + kind] = 0
-                else:
-                    lists[kind, length[kind]] = lists[2, length[2]] = e
-                    length[kind] += 1
-                    length[2] += 1
-                e += 1 + kind
-            for u in range(slot.shape[0]):
-                live[count] = u
-                count += not idle[slot[u]]
-                if u >= self.n:
-                    skipped[u - self.n] = idle[slot[u]]
-        self.single, self.first_twin, self.eliminated = lists[0, :length[0]], lists[1, :length[1]], lists[2, :length[2]]
-        self.live, self.runs = live[:count], _runs(self.jacobian_row, skipped)
+        self.set_idle(<const char *>&idle_rows[0] if idle_rows is not None and self.m else NULL)
 
-    def assemble(self, const double[::1] hessian, const double[::1] jacobian, const double[::1] diagonal):
+    cdef void set_idle(self, const char *idle_rows) noexcept nogil:
+        cdef int k
+        memset(self.idle, 0, self.loose)
+        for k in range(self.m if idle_rows else 0):
+            if idle_rows[k] and self.slot[self.n + k] < self.loose:
+                self.idle[self.slot[self.n + k]] = True
+        self.is_listed = False
+
+    cdef void list_live(self) noexcept nogil:
+        if self.is_listed:
+            return
+        cdef int e = 0, k, twin, slot, count = 0
+        cdef char *idle = self.idle
+        while e < self.loose:
+            twin = self.twin[e]
+            idle[e] = idle[e + twin] = idle[e] and idle[e + twin]
+            if not idle[e]:
+                self.eliminated[count], count = e, count + 1
+            e += 1 + twin
+        self.live_loose, count = count, 0
+        for k in range(self.n, self.n + self.m):
+            self.live_row[count] = k
+            count += self.slot[k] >= self.loose or not idle[self.slot[k]]
+        self.live_rows, count = count, 0
+        for k in range(self.jacobian_scalars):
+            slot = self.slot[self.jacobian_scalar[k].row]
+            if slot >= self.loose or not idle[slot]:
+                self.live_scalar[count], count = self.jacobian_scalar[k], count + 1
+        self.live_scalars, self.is_listed = count, True
+
+    cdef void add_transposed(self, const double *jacobian, const double *multipliers, double *out) noexcept nogil:
+        """out += Jᵀy, with y where it is among the multipliers of all unknowns."""
+        cdef const Entry *entry
+        cdef const double *tile
+        cdef double first, second
+        cdef int k
+        self.list_live()
+        for k in range(self.jacobian_tiles):
+            entry = &self.jacobian_tile[k]
+            tile, first, second = jacobian + entry.index, multipliers[entry.row], multipliers[entry.row + 1]
+            out[entry.column], out[entry.column + 1] = (
+                out[entry.column] + (tile[0] * first + tile[2] * second),
+                out[entry.column + 1] + (tile[1] * first + tile[3] * second),
+            )
+        for k in range(self.live_scalars):
+            entry = &self.live_scalar[k]
+            out[entry.column] += jacobian[entry.index] * multipliers[entry.row]
+
+    def assemble(self, hessian, jacobian, diagonal):
         """Fill `values`, and return the number of negative pivots among the loose unknowns."""
-        if (hessian.shape[0], jacobian.shape[0], diagonal.shape[0]) != (
-            self.hessian_place.shape[0], self.jacobian_place.shape[0], self.slot.shape[0]
-        ):
-            raise ValueError("the values do not fit the sparsity")
-        cdef double[::1] work = self.work
-        cdef const int[::1] start = self.start, place = self.diagonal_place, pairs = self.pair_place
-        cdef Py_ssize_t u, e, k
-        cdef int negative = self.slot.shape[0] - self.live.shape[0], size = self.size
-        self.hessian, self.jacobian = hessian, jacobian
+        cdef const double *h = floats_of(hessian, self.hessian_size)
+        cdef const double *j = floats_of(jacobian, self.jacobian_size)
+        cdef const double *d = floats_of(diagonal, self.n + self.m)
+        cdef int negative
         with nogil:
-            run_tasks(_clear_task, <void *>self, self.parts, self.threads)
-            for u in range(self.padding_place.shape[0]):
-                work[self.padding_place[u]] = 1
-            for u in range(self.n):
-                work[place[u]] = diagonal[u]
-            for k in range(self.n, self.live.shape[0]):
-                u = self.live[k]
-                work[place[u]] = min(diagonal[u], self.ceiling[u - self.n])
-            run_tasks(_scatter_task, <void *>self, 2, min(self.threads, self.parts))
-            for k in range(self.eliminated.shape[0]):
-                e = self.eliminated[k]
-                negative += _invert(&work[e], self.floor)
-                if self.twin[e]:
-                    negative += _invert(&work[e + 1], self.floor)
-                    _eliminate_twins(&work[0], &work[self.loose + start[e]], &work[e], &pairs[self.pair_start[e]], size)
-                else:
-                    _eliminate(work, self.loose + start[e], start[e + 1] - start[e], work[e], pairs, self.pair_start[e])
-            run_tasks(_mirror_task, <void *>self, self.parts, self.threads)
+            negative = self.fill(h, j, d)
         return negative
 
-    cdef void _scatter_part(self, int part) noexcept nogil:
-        """The Jacobian, or the Hessian: they share no place."""
-        cdef Py_ssize_t k
-        if part:
-            _scatter(self.hessian, self.hessian_place, 0, self.hessian.shape[0], self.work)
-        else:
-            for k in range(0, self.runs.shape[0], 2):
-                _scatter(self.jacobian, self.jacobian_place, self.runs[k], self.runs[k + 1], self.work)
-
-    cdef void _mirror_part(self, int part) noexcept nogil:
-        cdef Py_ssize_t block
-        for block in range(cut(self.blocks, part, self.parts), cut(self.blocks, part + 1, self.parts)):
-            if self.size == 4:
-                _mirror(self.work, self.base + 16 * block, 4)
+    cdef int fill(self, const double *hessian, const double *jacobian, const double *diagonal) noexcept nogil:
+        cdef double *work = self.work
+        cdef double *columns = work + self.loose
+        cdef const int *start = self.start
+        cdef const int *place
+        cdef int u, e, k, p, negative
+        self.list_live()
+        self.hessian, self.jacobian, negative = hessian, jacobian, self.m - self.live_rows
+        run_tasks(_fill_task, <void *>self, part_count(self.slot_count), self.threads)
+        for k in range(self.live_loose):
+            e = self.eliminated[k]
+            work[e] = work[e + self.twin[e]] = 0
+            for p in range(start[e], start[e + 1 + self.twin[e]]):
+                columns[p] = 0
+        for k in range(self.paddings):
+            work[self.padding_place[k]] = 1
+        for u in range(self.n):
+            work[self.diagonal_place[u]] = diagonal[u]
+        for k in range(self.live_rows):
+            u = self.live_row[k]
+            work[self.diagonal_place[u]] = min(diagonal[u], self.ceiling[u - self.n])
+        _scatter(hessian, self.hessian_scalar, self.hessian_scalars, work)
+        _scatter(jacobian, self.live_scalar, self.live_scalars, work)
+        for k in range(self.live_loose):
+            e = self.eliminated[k]
+            negative += _invert(&work[e], self.floor)
+            place = self.pair_place + self.pair_start[e]
+            if self.twin[e]:
+                negative += _invert(&work[e + 1], self.floor)
+                _eliminate_twins(work, columns + start[e], &work[e], place, self.size)
             else:
-                _mirror(self.work, self.base + 25 * block, 5)
+                _eliminate(work, columns + start[e], start[e + 1] - start[e], work[e], place)
+        for k in range(self.blocks):
+            if self.size == 4:
+                _mirror(work + self.base + 16 * <Py_ssize_t>k, 4)
+            else:
+                _mirror(work + self.base + 25 * <Py_ssize_t>k, 5)
+        return negative
 
-    def reduce(self, const double[::1] rhs):
-        cdef double[::1] right = self.right
-        cdef const double[::1] work = self.work, column = self.work[self.loose:]
-        cdef const int[::1] start = self.start, neighbour = self.neighbour
-        cdef const unsigned char[::1] twin = self.twin
-        cdef Py_ssize_t k, e, p
+    cdef void fill_blocks(self, Py_ssize_t first, Py_ssize_t end) noexcept nogil:
+        """Set each to its tiles."""
+        cdef double *block = self.work + self.base + first * self.size * self.size
+        cdef const double *h
+        cdef const double *below
+        cdef const double *beside
+        cdef const Tiles *tiles
+        cdef Py_ssize_t k
+        cdef int turn
+        if self.size != 4:
+            memset(block, 0, (end - first) * self.size * self.size * sizeof(double))
+            return
+        for k in range(first, end):
+            tiles, turn = &self.tiles[k], self.tiles[k].hessian & 1
+            h = self.hessian + (tiles.hessian >> 1) if tiles.hessian >= 0 else &NO_TILE[0]
+            below = self.jacobian + tiles.below if tiles.below >= 0 else &NO_TILE[0]
+            beside = self.jacobian + tiles.beside if tiles.beside >= 0 else &NO_TILE[0]
+            block[0], block[1], block[2], block[3] = h[0], h[2 - turn], below[0], below[2]
+            block[4], block[5], block[6], block[7] = h[1 + turn], h[3], below[1], below[3]
+            block[8], block[9], block[10], block[11] = beside[0], beside[1], 0, 0
+            block[12], block[13], block[14], block[15] = beside[2], beside[3], 0, 0
+            block += 16
+
+    def reduce(self, rhs):
+        cdef const double *given = floats_of(rhs, self.n + self.m)
+        cdef int u
+        with nogil:
+            self.list_live()
+            for u in range(self.n + self.m):
+                self.right[self.slot[u]] = given[u]
+            self.forward()
+
+    cdef void forward(self) noexcept nogil:
+        """Eliminate the loose unknowns from `right`."""
+        cdef double *right = self.right
+        cdef const double *work = self.work
+        cdef const double *column = work + self.loose
+        cdef const int *neighbour = self.neighbour
+        cdef int k, e, p
         cdef double scaled, other
-        self.given = rhs
+        for k in range(self.live_loose):
+            e = self.eliminated[k]
+            scaled, p = right[e] * work[e], self.start[e]
+            if self.twin[e]:
+                other = right[e + 1] * work[e + 1]
+                _subtract_two(&right[neighbour[p]], &column[p], scaled, other)
+                _subtract_two(&right[neighbour[p + 2]], &column[p + 2], scaled, other)
+            else:
+                for p in range(p, self.start[e + 1]):
+                    right[neighbour[p]] -= column[p] * scaled
+
+    def expand(self, solution):
+        cdef double *wanted = floats_of(solution, self.n + self.m)
+        cdef int u
         with nogil:
-            run_tasks(_load_task, <void *>self, self.parts, self.threads)
-            for k in range(self.eliminated.shape[0]):
-                e = self.eliminated[k]
-                scaled, p = right[e] * work[e], start[e]
-                if twin[e]:
-                    other = right[e + 1] * work[e + 1]
-                    _subtract_two(&right[neighbour[p]], &column[p], scaled, other)
-                    _subtract_two(&right[neighbour[p + 2]], &column[p + 2], scaled, other)
-                else:
-                    for p in range(p, start[e + 1]):
-                        right[neighbour[p]] -= column[p] * scaled
+            memset(self.left, 0, self.loose * sizeof(double))
+            self.backward(self.left)
+            for u in range(self.n + self.m):
+                wanted[u] = self.left[self.slot[u]]
 
-    cdef void _load_part(self, int part) noexcept nogil:
-        cdef Py_ssize_t k, size = self.live.shape[0]
-        for k in range(cut(size, part, self.parts), cut(size, part + 1, self.parts)):
-            self.right[self.slot[self.live[k]]] = self.given[self.live[k]]
-
-    def expand(self, double[::1] solution):
-        cdef Py_ssize_t k, e, p
-        cdef double total
-        self.wanted = solution
-        with nogil:
-            run_tasks(_twins_task, <void *>self, self.parts, self.threads)  # they need only the blocks
-            for k in range(self.single.shape[0] - 1, -1, -1):
-                e = self.single[k]
-                total = self.right[e]
-                for p in range(self.start[e], self.start[e + 1]):
-                    total -= self.work[self.loose + p] * self.left[self.neighbour[p]]
-                self.left[e] = total * self.work[e]
-            if self.live.shape[0] < self.slot.shape[0]:
-                memset(&solution[self.n], 0, (self.slot.shape[0] - self.n) * sizeof(double))
-            run_tasks(_unload_task, <void *>self, self.parts, self.threads)
-
-    cdef void _twins_part(self, int part) noexcept nogil:
-        cdef Py_ssize_t k, e, p, size = self.first_twin.shape[0]
+    cdef void backward(self, double *solution) noexcept nogil:
+        """Given the blocks of a solution by slot, its loose unknowns. Those of idle rows must be 0."""
+        cdef const double *work = self.work
+        cdef const double *column = work + self.loose
         cdef const double *near
         cdef const double *far
-        for k in range(cut(size, part, self.parts), cut(size, part + 1, self.parts)):
-            e = self.first_twin[k]
-            p = self.start[e]
-            near, far = &self.left[self.neighbour[p]], &self.left[self.neighbour[p + 2]]
-            self.left[e], self.left[e + 1] = (
-                (self.right[e] - _dot(&self.work[self.loose + p], near, far)) * self.work[e],
-                (self.right[e + 1] - _dot(&self.work[self.loose + p + 4], near, far)) * self.work[e + 1],
-            )
-
-    cdef void _unload_part(self, int part) noexcept nogil:
-        cdef Py_ssize_t k, size = self.live.shape[0]
-        for k in range(cut(size, part, self.parts), cut(size, part + 1, self.parts)):
-            self.wanted[self.live[k]] = self.left[self.slot[self.live[k]]]
-
-    cdef void _clear_part(self, int part) noexcept nogil:
-        cdef Py_ssize_t k, e, p, size = self.work.shape[0] - self.base, first = cut(size, part, self.parts)
-        memset(&self.work[self.base + first], 0, (cut(size, part + 1, self.parts) - first) * sizeof(double))
-        size = self.eliminated.shape[0]
-        for k in range(cut(size, part, self.parts), cut(size, part + 1, self.parts)):
+        cdef double total
+        cdef int k, e, p
+        for k in range(self.live_loose - 1, -1, -1):
             e = self.eliminated[k]
-            for p in range(self.start[e], self.start[e + 1 + self.twin[e]]):
-                self.work[self.loose + p] = 0
-
-    def residual(self, double[::1] out):
-        """Set out = rhs - matrix @ solution, and return ‖out‖₁ / ‖rhs‖₁."""
-        cdef const double[::1] right = self.right[self.loose:]
-        cdef const double *values = &self.work[self.base]
-        cdef const double *x = &self.left[self.loose]
-        cdef double size = 1e-300, error = 0
-        cdef Py_ssize_t i
-        with nogil:
-            for i in range(right.shape[0]):
-                out[i] = right[i]
-                size += fabs(right[i])
-            if self.size == 4:
-                _subtract_products(4, self.blocks, self.edge_row, self.edge_column, values, x, &out[0])
+            p = self.start[e]
+            if self.twin[e]:
+                near, far = &solution[self.neighbour[p]], &solution[self.neighbour[p + 2]]
+                solution[e], solution[e + 1] = (
+                    (self.right[e] - _dot(&column[p], near, far)) * work[e],
+                    (self.right[e + 1] - _dot(&column[p + 4], near, far)) * work[e + 1],
+                )
             else:
-                _subtract_products(5, self.blocks, self.edge_row, self.edge_column, values, x, &out[0])
-            for i in range(right.shape[0]):
-                error += fabs(out[i])
-        return error / size
+                total = self.right[e]
+                for p in range(p, self.start[e + 1]):
+                    total -= column[p] * solution[self.neighbour[p]]
+                solution[e] = total * work[e]
+
+    def residual(self, out):
+        """Set out = rhs - matrix @ solution, and return ‖out‖₁ / ‖rhs‖₁."""
+        cdef double *missed = floats_of(out, self.slot_count - self.loose)
+        cdef double error
+        with nogil:
+            error = self.error_of(self.left + self.loose, missed)
+        return error
+
+    cdef double error_of(self, const double *x, double *out) noexcept nogil:
+        cdef int count = self.slot_count - self.loose
+        memcpy(out, self.right + self.loose, count * sizeof(double))
+        if self.size == 4:
+            _subtract_products(self, 4, x, out)
+        else:
+            _subtract_products(self, 5, x, out)
+        return _sum_of_sizes(out, count) / (_sum_of_sizes(self.right + self.loose, count) + 1e-300)
 
 
-cdef int _clear_task(void *reduction, int part, int thread) noexcept nogil:
-    (<Reduction>reduction)._clear_part(part)
+cdef inline double _sum_of_sizes(const double *values, int count) noexcept nogil:
+    cdef double[4] total = [0, 0, 0, 0]
+    cdef int k, i
+    for k in range(0, count - 3, 4):
+        for i in range(4):
+            total[i] += fabs(values[k + i])
+    for k in range(count - count % 4, count):
+        total[0] += fabs(values[k])
+    return (total[0] + total[1]) + (total[2] + total[3])
+
+
+cdef int _fill_task(void *reduction, int part, int thread) noexcept nogil:
+    cdef int parts = part_count((<Reduction>reduction).slot_count)
+    cdef Py_ssize_t count = (<Reduction>reduction).blocks + (<Reduction>reduction).edges
+    (<Reduction>reduction).fill_blocks(cut(count, part, parts), cut(count, part + 1, parts))
     return 0
-
-
-cdef int _scatter_task(void *reduction, int part, int thread) noexcept nogil:
-    (<Reduction>reduction)._scatter_part(part)
-    return 0
-
-
-cdef int _mirror_task(void *reduction, int part, int thread) noexcept nogil:
-    (<Reduction>reduction)._mirror_part(part)
-    return 0
-
-
-cdef int _load_task(void *reduction, int part, int thread) noexcept nogil:
-    (<Reduction>reduction)._load_part(part)
-    return 0
-
-
-cdef int _twins_task(void *reduction, int part, int thread) noexcept nogil:
-    (<Reduction>reduction)._twins_part(part)
-    return 0
-
-
-cdef int _unload_task(void *reduction, int part, int thread) noexcept nogil:
-    (<Reduction>reduction)._unload_part(part)
-    return 0
-
-
-cdef inline void _mirror(double[::1] work, Py_ssize_t first, int size) noexcept nogil:
-    cdef int i, j
-    for j in range(size):
-        for i in range(j):
-            work[first + j * size + i] = work[first + i * size + j]

@@ -1,5 +1,7 @@
 """Our own LDLᵀ on 4×4 blocks. The arithmetic is in c/block_numeric.c."""
 
+cimport cython
+
 import numpy as np
 
 from opfcore.arrays import aligned_zeros
@@ -7,32 +9,6 @@ from opfcore.linear.symbolic import Symbolic
 
 cdef extern from "parallel.h":
     int MAX_THREADS
-
-cdef extern from "block_numeric.h" nogil:
-    ctypedef struct BlockFactor:
-        int n, tasks, threads
-        const int *order
-        const int *column_start
-        const int *row
-        const int *source
-        const int *update_start
-        const int *updates
-        const int *task_start
-        const int *solve_row
-        const int *spill_start
-        const int *spill_row
-        double *below
-        double *pivots
-        double *work
-        int *position
-        int *signs
-
-    ctypedef struct BlockKernels:
-        void factor(BlockFactor *factor, const double *matrix, int *negative, int *zero) noexcept nogil
-        void solve(BlockFactor *factor, const double *rhs, double *solution) noexcept nogil
-
-    const BlockKernels block_kernels_portable
-    const BlockKernels *avx2_kernels()
 
 # Below this many blocks in the factor, starting a thread costs more than it saves.
 cdef int SMALLEST_THREADED = 30000
@@ -47,14 +23,8 @@ cdef const int *_first(const int[::1] values):
     return &values[0] if values.shape[0] else NULL
 
 
+@cython.final
 cdef class BlockLDL:
-    cdef BlockFactor f
-    cdef const BlockKernels *kernels
-    cdef Py_ssize_t value_count
-    cdef object symbolic  # with the next two, owns the memory that f points into
-    cdef double[::1] numbers
-    cdef int[::1] integers
-
     def __init__(self, int threads=1, instruction_set=None):
         available = instruction_sets()
         instruction_set = instruction_set or available[0]
@@ -92,11 +62,17 @@ cdef class BlockLDL:
         if self.symbolic is None or values.shape[0] != self.value_count:
             raise ValueError("the values do not fit the analysed pattern")
         with nogil:
-            self.kernels.factor(&self.f, &values[0], &negative, &zero)
+            self.factor_at(&values[0], &negative, &zero)
         return negative, zero
 
     def solve(self, const double[::1] rhs, double[::1] solution):
         if self.symbolic is None or not rhs.shape[0] == solution.shape[0] == 4 * self.f.n:
             raise ValueError("the vectors do not fit the analysed pattern")
         with nogil:
-            self.kernels.solve(&self.f, &rhs[0], &solution[0])
+            self.solve_at(&rhs[0], &solution[0])
+
+    cdef void factor_at(self, const double *values, int *negative, int *zero) noexcept nogil:
+        self.kernels.factor(&self.f, values, negative, zero)
+
+    cdef void solve_at(self, const double *rhs, double *solution) noexcept nogil:
+        self.kernels.solve(&self.f, rhs, solution)

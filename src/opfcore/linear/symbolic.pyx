@@ -12,7 +12,9 @@ cdef double PIVOT_WORK = 30  # a pivot block costs about as much as this many bl
 
 
 cdef inline int[::1] _ints(Py_ssize_t size, int value=0):
-    return np.full(size, value, dtype=np.int32)
+    cdef int[::1] values = np.empty(size, np.int32)
+    values[:] = value
+    return values
 
 
 def group(const int[::1] keys, int count):
@@ -30,13 +32,22 @@ def group(const int[::1] keys, int count):
     return np.asarray(start)[:count + 1], np.asarray(members)
 
 
-def _rows(order, edge_row, edge_column):
+cdef _rows(const int[::1] order, const int[::1] edge_row, const int[::1] edge_column):
     """The lower triangle by rows after permuting: starts, columns, and each entry's `source`."""
-    rank = np.empty_like(order)
-    rank[order] = np.arange(len(order), dtype=np.int32)
-    row, column = rank.take(edge_row), rank.take(edge_column)
-    start, edge = group(np.maximum(row, column), len(order))
-    return start, np.minimum(row, column).take(edge), 2 * (len(order) + edge) + (row < column).take(edge)
+    cdef int n = order.shape[0], edges = edge_row.shape[0], k, a, b, place
+    cdef int[::1] rank = _ints(n), start = _ints(n + 2), column = _ints(edges), source = _ints(edges)
+    with nogil:
+        for k in range(n):
+            rank[order[k]] = k
+        for k in range(edges):
+            start[max(rank[edge_row[k]], rank[edge_column[k]]) + 2] += 1
+        for k in range(n):
+            start[k + 2] += start[k + 1]
+        for k in range(edges):
+            a, b = rank[edge_row[k]], rank[edge_column[k]]
+            place = start[max(a, b) + 1]
+            column[place], source[place], start[max(a, b) + 1] = min(a, b), 2 * (n + k) + (a < b), place + 1
+    return start, column, source
 
 
 cdef class Symbolic:
@@ -65,7 +76,7 @@ cdef class Symbolic:
         start, column, _ = _rows(order, edge_row, edge_column)
         self._grow_tree(start, column)
         self._renumber(order)
-        start, column, source = _rows(np.asarray(self.order), edge_row, edge_column)
+        start, column, source = _rows(self.order, edge_row, edge_column)
         self._fill(start, column, source)
         self._list_updates()
         self._list_spills()
@@ -85,15 +96,16 @@ cdef class Symbolic:
                         j = parent[j]
         self.parent, self.height = parent, height
 
-    cdef _renumber(self, order):
+    cdef _renumber(self, const int[::1] order):
         """Postorder the light subtrees, gather them into tasks, and put the heavy trunk last."""
         cdef int n = self.n, j, up, placed = 0, tasks = 0
         cdef int[::1] parent = self.parent, size = _ints(n + 1, 1), rank = _ints(n + 1, n)
         cdef int[::1] free = _ints(n + 1), task_start = _ints(TASKS + 2)
-        cdef double[::1] work = np.append(np.square(self.height, dtype=float) / 2 + PIVOT_WORK, 0)
+        cdef double[::1] work = np.zeros(n + 1)
         cdef double share, gathered = 0
         with nogil:
             for j in range(n):
+                work[j] += 0.5 * self.height[j] * self.height[j] + PIVOT_WORK
                 work[parent[j]] += work[j]
                 size[parent[j]] += size[j]
             share = work[n] / TASKS if n >= SMALLEST_SPLIT else work[n]
@@ -120,18 +132,20 @@ cdef class Symbolic:
                     rank[j] = free[up] - 1
                     free[up] -= size[j]
                 free[j] = rank[j]
-        old = np.empty(n, dtype=np.int32)
-        old[rank[:n]] = np.arange(n, dtype=np.int32)
-        self.order = order.take(old)
-        self.height = np.take(self.height, old)
-        self.parent = np.take(rank, np.take(parent, old))
+        cdef int[::1] height = self.height
+        self.order, self.height, self.parent = _ints(n), _ints(n), _ints(n)
+        for j in range(n):
+            self.order[rank[j]], self.height[rank[j]], self.parent[rank[j]] = order[j], height[j], rank[parent[j]]
         self.task_start = task_start[:tasks + 1]
 
     cdef _fill(self, const int[::1] start, const int[::1] column, const int[::1] origin):
-        ends = np.cumsum(self.height, dtype=np.int64)
-        if ends[self.n - 1] >= 2 ** 31:
+        cdef Py_ssize_t fill = 0, i
+        self.column_start = _ints(self.n + 1)
+        for i in range(self.n):
+            fill += self.height[i]
+            self.column_start[i + 1] = fill
+        if fill >= 2 ** 31:
             raise MemoryError("the factor would need more than 256 GB")
-        self.column_start = np.append(0, ends).astype(np.int32)
         cdef int[::1] free = self.column_start.copy(), parent = self.parent, seen = _ints(self.n, -1)
         cdef int[::1] row = _ints(free[self.n]), source = _ints(free[self.n])
         cdef int k, p, j
@@ -150,7 +164,8 @@ cdef class Symbolic:
     cdef _list_updates(self):
         cdef int[::1] start = self.column_start, row = self.row, parent = self.parent, height = self.height
         cdef int[::1] target = _ints(row.shape[0])
-        cdef int[:, ::1] updates = np.empty((row.shape[0], 3), dtype=np.int32)
+        table = np.empty((row.shape[0], 3), dtype=np.int32)
+        cdef int[:, ::1] updates = table
         cdef int first = 0, end, p, count = 0
         with nogil:
             while first < self.n:
@@ -168,11 +183,11 @@ cdef class Symbolic:
                     count += 1
                 first = end
         self.update_start, members = group(target[:count], self.n)
-        self.updates = np.take(updates, members, axis=0)
+        self.updates = table.take(members, axis=0)
 
     cdef _list_spills(self):
         cdef int tasks = self.task_start.shape[0] - 1, trunk = self.task_start[tasks], task, p, i, count = 0
-        cdef int[::1] solve_row = np.array(self.row), spill = _ints(self.n, -1), start = self.column_start
+        cdef int[::1] solve_row = self.row.copy(), spill = _ints(self.n, -1), start = self.column_start
         self.spill_start = _ints(tasks + 1)
         self.spill_row = _ints(tasks * (self.n - trunk))
         with nogil:
