@@ -11,7 +11,7 @@ py = import('python').find_installation(pure: false)
 subdir('src/opfcore')
 
 # All of src/ is installed, but for the kernels' sources and what working in a checkout leaves behind.
-unwanted = ['*.pyx', '*.pxi', '*.pxd', '*.c', '*.h', 'meson.build', '*.pyc', '*.so', '*.pyd']
+unwanted = ['*.pyx', '*.pxi', '*.pxd', '*.pxd', '*.c', '*.h', 'meson.build', '*.pyc', '*.so', '*.pyd']
 finder = '''
 import pathlib, sys
 root, *patterns = sys.argv[1:]

@@ -7,8 +7,10 @@ import pytest
 
 from bench.docs import machine, table
 from bench.regions import median_time, ratio, region
+from opfcore.arrays import as_indices
 from opfcore.backends import Kernels
-from opfcore.pairs.bounds import Bounds
+from opfcore.kkt.system import KKTSystem
+from opfcore.pairs.bounds import FIXED, Bounds
 from opfpy.network.topology import find_topology
 from opfpy.problems.opf import build_opf
 from opfpy.problems.options import ProblemOptions
@@ -34,6 +36,11 @@ class Sample:
         self.n, self.m = self.program.sparsity.n, self.program.sparsity.m
         self.x = self.program.present + self.random.normal(0, 1e-4, self.n)
         self.c, self.y = np.zeros(self.m), self.random.uniform(0, 1, self.m)
+        self.idle = np.zeros(self.m, dtype=bool)  # as in a solve, most flow limits are far away
+        rows = self.program.seldom_binding
+        self.idle[rows[np.arange(len(rows)) // 2 % 8 > 0]] = True
+        self.y[self.idle] = 0
+        self.program.skip(self.idle)
         self.program.evaluate(self.x, self.c)
         self.jacobian_values = self.program.derivatives()[1]
 
@@ -46,20 +53,31 @@ class Sample:
     def hessian(self):
         return partial(self.program.hessian, self.y)
 
-    def ordering(self):
-        return partial(self.kernels.order, self.kernels.reduction.Reduction(self.program.sparsity).pattern)
+    def analysis(self):
+        return partial(KKTSystem, self.program.sparsity, self.kernels, self.kernels.linear_solver("block"))
 
     def assembly(self):
-        reduction = self.kernels.reduction.Reduction(self.program.sparsity)
-        diagonal = np.append(np.ones(self.n), -np.ones(self.m))
+        reduction = self.analysis()().reduction
+        reduction.skip(self.idle)
+        diagonal = np.append(np.ones(self.n), np.where(self.idle, -FIXED, -1.0))
         return partial(reduction.assemble, self.program.hessian(self.y), self.jacobian_values, diagonal)
 
     def residuals(self):
-        bounds = Bounds.between(self.program.lower, self.program.upper, self.n)
-        s, z, r = self.random.uniform(0.1, 1, (3, len(bounds.unknown)))
-        w, newton = self.random.normal(size=(2, bounds.size))
-        pairs = self.kernels.pairs.Pairs(bounds)
-        return partial(pairs.residuals, np.append(self.x, self.c), s, z, w, r, newton)
+        program = self.program
+        newton = self.kernels.newton.Newton(
+            self.analysis()(), Bounds.between(program.lower, program.upper, self.n)
+        )
+        point = newton.new_point()
+        point.values[:], point.s[:], point.z[:] = np.append(self.x, self.c), 0.1, 1.0
+        newton.leave_out(
+            point,
+            as_indices(np.flatnonzero(self.idle)),
+            program.lower,
+            program.upper,
+            program.spread,
+            (-np.inf, 0, 0),
+        )
+        return partial(newton.linearise, point, *program.derivatives())
 
 
 KERNELS = {
@@ -67,9 +85,9 @@ KERNELS = {
     "Hessian, rectangular": (Sample.hessian, True),
     "Jacobian": (Sample.jacobian, False),
     "Balances and flows": (Sample.values, False),
-    "KKT ordering": (Sample.ordering, False),
+    "KKT analysis": (Sample.analysis, False),
     "KKT assembly": (Sample.assembly, False),
-    "Complementarity residuals": (Sample.residuals, False),
+    "Residuals": (Sample.residuals, False),
 }
 
 

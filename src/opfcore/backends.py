@@ -12,17 +12,17 @@ from opfcore.linear.scalar_solver import ScalarSolver
 if TYPE_CHECKING:
     from opfcore.equations import power
     from opfcore.kkt import reduction
-    from opfcore.pairs import ncp, pairs
+    from opfcore.pairs import ncp, newton
     from opfcore.sparse import sparse
 
-_FOLDERS = {"ncp": "pairs", "pairs": "pairs", "power": "equations", "reduction": "kkt", "sparse": "sparse"}
+_FOLDERS = {"ncp": "pairs", "newton": "pairs", "power": "equations", "reduction": "kkt", "sparse": "sparse"}
 
 
 class Kernels:
     """The modules of one set. A compiled module and its NumPy twin have the same names and signatures."""
 
     if TYPE_CHECKING:
-        ncp, pairs, power, reduction, sparse = ncp, pairs, power, reduction, sparse
+        ncp, newton, power, reduction, sparse = ncp, newton, power, reduction, sparse
 
     def __init__(self, name: str, instruction_set: str | None = None) -> None:
         self.name, self.instruction_set = name, instruction_set or block_ldl.instruction_sets()[0]

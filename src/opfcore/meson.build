@@ -33,7 +33,7 @@ modules = {
   'linear/block_ldl': {'link_with': block_kernels},
   'linear/symbolic': {},
   'pairs/ncp': {},
-  'pairs/pairs': {},
+  'pairs/newton': {},
   'screening/outage_solver': {'link_with': lane_kernels},
   'sparse/sparse': {},
 }

@@ -1,21 +1,15 @@
 """The reduction of real KKT systems to blocks, and their solution, against dense algebra."""
 
-import tracemalloc
-
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from support.blocks import matrix_of
 from support.programs import PROBLEMS, Sample
 
-import opfpy
 from opfcore.backends import Kernels
 from opfcore.kkt.system import KKTSystem
 from opfcore.linear import ordering
 from opfcore.pairs.bounds import FIXED
-from opfpy.network.topology import find_topology
-from opfpy.problems.opf import build_opf
-from opfpy.problems.options import ProblemOptions
 
 each_problem = pytest.mark.parametrize("problem", ["plain", "all free, S", "loadability", "soft", "secure"])
 needs_suitesparse = pytest.mark.skipif(not ordering.HAS_SUITESPARSE, reason="built without SuiteSparse")
@@ -61,8 +55,9 @@ def test_solution_and_inertia_match_dense(problem, kernels, solver, rectangular,
 
 
 @each_problem
-def test_idle_rows_drop_out_and_come_back(problem):
-    sample = Sample("compiled", False, **PROBLEMS[problem])
+@pytest.mark.parametrize("kernels", ["compiled", "numpy"])
+def test_idle_rows_drop_out_and_come_back(problem, kernels):
+    sample = Sample(kernels, False, **PROBLEMS[problem])
     system = KKTSystem(sample.sparsity, sample.kernels, sample.kernels.linear_solver("block"))
     for share in 0.8, 1.0, 0.4, 0.0:
         (hessian, jacobian, diagonal), dense = inputs(sample, 1e3)
@@ -75,6 +70,10 @@ def test_idle_rows_drop_out_and_come_back(problem):
         assert_allclose(solution, expected, atol=1e-6 * np.abs(expected).max())
 
 
+def backwards(pattern):
+    return np.arange(pattern.count, dtype=np.int32)[::-1].copy()
+
+
 @each_problem
 @pytest.mark.parametrize("rectangular", [False, True])
 def test_twins_reduce_alike(problem, rectangular):
@@ -82,7 +81,7 @@ def test_twins_reduce_alike(problem, rectangular):
     values, dense = inputs(sample, 1.0)
     rhs, outputs = sample.random.normal(size=len(dense)), []
     for kernels in "compiled", "numpy":
-        reduction = Kernels(kernels).reduction.Reduction(sample.sparsity)
+        reduction = Kernels(kernels).reduction.Reduction(sample.sparsity, backwards)
         negative = reduction.assemble(*values)
         matrix = matrix_of(reduction.pattern, reduction.values).toarray()  # their edges differ in order
         reduction.reduce(rhs)
@@ -94,26 +93,3 @@ def test_twins_reduce_alike(problem, rectangular):
         outputs.append((negative, matrix, reduction.rhs, error, expanded))
     for compiled, numpy in zip(*outputs, strict=True):
         assert_allclose(compiled, numpy, 1e-9, 1e-7)
-
-
-def test_an_iteration_of_the_kernels_allocates_no_array():
-    net, kernels = opfpy.load("pglib_opf_case2869_pegase"), Kernels("compiled")
-    program = build_opf(net, find_topology(net), ProblemOptions(), kernels)
-    system = KKTSystem(program.sparsity, kernels, kernels.linear_solver("block"))
-    n, m = program.sparsity.n, program.sparsity.m
-    diagonal, (c, y), (rhs, solution) = np.repeat([1e6, -1.0], [n, m]), np.ones((2, m)), np.ones((2, n + m))
-
-    def iterate():
-        program.evaluate(program.present, c)
-        jacobian = program.derivatives()[1]
-        system.factor(program.hessian(y), jacobian, diagonal)
-        system.solve(rhs, solution)
-
-    iterate()
-    tracemalloc.start()
-    try:
-        iterate()
-        peak = tracemalloc.get_traced_memory()[1]
-    finally:
-        tracemalloc.stop()
-    assert peak < 2 * len(net.bus)  # bytes: a few views, but not even an integer a bus

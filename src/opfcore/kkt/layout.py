@@ -12,6 +12,9 @@ LOOSE = -1
 # equality a proximal step, which converges to the exact solution.
 PIVOT_FLOOR = 1e-8
 
+ACCURACY = 1e-8  # a solve is refined to this relative residual,
+REFINEMENTS = 6  # in at most so many rounds
+
 
 @dataclass(frozen=True)
 class Sparsity:

@@ -236,7 +236,7 @@ cdef class _Analysis:
         for k in range(self.found):
             self.r.edge_row[k] = self.ends[2 * k]
         self.r.base = (self.r.loose + self.r.start[self.r.loose] + 7) // 8 * 8
-        if self.r.base + <Py_ssize_t>(self.r.blocks + self.found) * self.r.size * self.r.size >= 2 ** 31:
+        if self.r.base + <Py_ssize_t>(self.r.blocks + self.found) * self.r.size * self.r.size > INT_MAX:
             with gil:
                 raise MemoryError("the KKT matrix has too many entries")
         return 0
@@ -333,7 +333,7 @@ cdef class _Analysis:
             length = 2 if self.r.twin[e] else start[e + 1] - start[e]
             k += length * (length + 1) // 2
             e += 1 + self.r.twin[e]
-        if k >= 2 ** 31:
+        if k > INT_MAX:
             with gil:
                 raise MemoryError("the KKT matrix has too many entries")
         self.r.pair_place = self.kept.ints(k)

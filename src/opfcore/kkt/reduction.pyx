@@ -10,6 +10,7 @@ like the limits at the two ends of a branch. Twins are eliminated together, with
 """
 
 cimport cython
+from libc.limits cimport INT_MAX
 from libc.math cimport fabs
 
 import numpy as np

@@ -8,24 +8,22 @@ Methods differ only in the diagonal (Dx, -Dy) and the right-hand side. An inequa
 
 import numpy as np
 
-from opfcore.arrays import Floats, Mask
+from opfcore.arrays import Floats, Indices, Mask
 from opfcore.backends import Kernels
-from opfcore.kkt.layout import Sparsity
-from opfcore.linear.blocks import LinearSolver
-
-_ACCURACY = 1e-8
-_REFINEMENTS = 6
+from opfcore.kkt.layout import ACCURACY, REFINEMENTS, Sparsity
+from opfcore.linear.blocks import BlockPattern, LinearSolver
 
 
 class KKTSystem:
     def __init__(self, sparsity: Sparsity, kernels: Kernels, solver: LinearSolver, threads: int = 1) -> None:
         self.sparsity, self.kernels, self.solver, self.threads = sparsity, kernels, solver, threads
-        self.reduction = kernels.reduction.Reduction(sparsity, threads)
-        pattern = self.reduction.pattern
-        solver.analyse(pattern, kernels.order(pattern) if sparsity.order is None else sparsity.order)
+        self.reduction = kernels.reduction.Reduction(sparsity, self._order, threads)
+        solver.analyse(self.reduction.pattern, np.arange(self.reduction.pattern.count, dtype=np.int32))
         self._residual, self._correction = np.empty((2, len(self.reduction.rhs)))
         self._accurate = False
-        self._idle_rows: Mask | None = None
+
+    def _order(self, pattern: BlockPattern) -> Indices:
+        return self.kernels.order(pattern) if self.sparsity.order is None else self.sparsity.order
 
     def sibling(self, sparsity: Sparsity) -> "KKTSystem":
         """A system for another structure, on the same kernels and the same kind of linear solver."""
@@ -38,9 +36,7 @@ class KKTSystem:
 
         `idle_rows` have Dy = FIXED and ry = 0, and so need no work. Give a new array when they change.
         """
-        if idle_rows is not self._idle_rows:
-            self.reduction.skip(np.zeros(self.sparsity.m, dtype=bool) if idle_rows is None else idle_rows)
-            self._idle_rows = idle_rows
+        self.reduction.skip(idle_rows)
         loose_negative = self.reduction.assemble(hessian, jacobian, diagonal)
         negative, zero = self.solver.factor(self.reduction.values)
         self._accurate = False
@@ -56,9 +52,9 @@ class KKTSystem:
     def _refine(self) -> None:
         reduced = self.reduction.solution
         error = self.reduction.residual(self._residual)
-        self._accurate = error <= _ACCURACY  # then later solves with this factor need no check
-        for _ in range(_REFINEMENTS):
-            if not _ACCURACY < error < np.inf:
+        self._accurate = error <= ACCURACY  # then later solves with this factor need no check
+        for _ in range(REFINEMENTS):
+            if not ACCURACY < error < np.inf:
                 return
             self.solver.solve(self._residual, self._correction)
             reduced += self._correction

@@ -38,7 +38,7 @@ class ScalarSolver:
         self._rank = np.empty_like(self._order)
         self._rank[self._order] = np.arange(size)
         row, column = pattern.scalar_entries()
-        once = np.flatnonzero(row >= column)
+        once = np.flatnonzero((row >= column) | (row // pattern.size != column // pattern.size))
         row, column = self._rank[row[once]], self._rank[column[once]]
         upper = sparse.csc_array((once, (np.minimum(row, column), np.maximum(row, column))), (size, size))
         self._gather = upper.data

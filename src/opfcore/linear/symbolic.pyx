@@ -187,7 +187,7 @@ cdef class Symbolic:
 
     cdef _list_spills(self):
         cdef int tasks = self.task_start.shape[0] - 1, trunk = self.task_start[tasks], task, p, i, count = 0
-        cdef int[::1] solve_row = self.row.copy(), spill = _ints(self.n, -1), start = self.column_start
+        cdef int[::1] solve_row = np.array(self.row), spill = _ints(self.n, -1), start = self.column_start
         self.spill_start = _ints(tasks + 1)
         self.spill_row = _ints(tasks * (self.n - trunk))
         with nogil:

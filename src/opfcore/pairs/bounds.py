@@ -1,10 +1,10 @@
 """The limits of a problem as complementarity pairs, one for each finite side."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
-from opfcore.arrays import Floats, Indices, as_indices
+from opfcore.arrays import Floats, Indices
 
 FIXED = 1e30  # a diagonal entry of the KKT matrix that holds its unknown still
 
@@ -12,6 +12,8 @@ FIXED = 1e30  # a diagonal entry of the KKT matrix that holds its unknown still
 # short branch swamps the Hessian: the dual residual stalls, and the inertia shows curvature that is not
 # there.
 ROW_SOFTNESS = 1e-7
+
+_SIGNS = np.array([1.0, -1.0])
 
 
 @dataclass(frozen=True)
@@ -30,22 +32,20 @@ class Bounds:
 
     @classmethod
     def between(cls, lower: Floats, upper: Floats, n: int) -> "Bounds":
-        equal = lower == upper
-        sides = np.flatnonzero(np.column_stack([(lower > -np.inf) & ~equal, (upper < np.inf) & ~equal]))
-        unknown, is_upper = as_indices(sides >> 1), sides & 1
-        equalities = as_indices(n + np.flatnonzero(equal[n:]))
+        equal, has_pair = lower == upper, np.empty((len(lower), 2), dtype=bool)
+        np.greater(lower > -np.inf, equal, out=has_pair[:, 0])
+        np.greater(upper < np.inf, equal, out=has_pair[:, 1])
+        sides = has_pair.ravel().nonzero()[0]
+        unknown, is_upper = sides >> 1, sides & 1
+        fixed, equalities = equal[:n].nonzero()[0], equal[n:].nonzero()[0] + n
         return cls(
             n=n,
             size=len(lower),
-            unknown=unknown,
-            sign=1.0 - 2 * is_upper,
-            limit=np.column_stack([lower, upper]).take(sides),
-            first_row_pair=int(np.searchsorted(unknown, n)),
-            fixed=as_indices(np.flatnonzero(equal[:n])),
-            equalities=equalities,
+            unknown=unknown.astype(np.int32),
+            sign=_SIGNS.take(is_upper),
+            limit=np.where(is_upper, upper.take(unknown), lower.take(unknown)),
+            first_row_pair=int(unknown.searchsorted(n)),
+            fixed=fixed.astype(np.int32),
+            equalities=equalities.astype(np.int32),
             level=lower.take(equalities),
         )
-
-    def only(self, pairs: np.ndarray) -> "Bounds":
-        """With just these pairs, which must include all those of variables."""
-        return replace(self, **{name: vars(self)[name].take(pairs) for name in ("unknown", "sign", "limit")})

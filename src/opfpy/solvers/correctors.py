@@ -51,14 +51,13 @@ class PredictorCorrector(PrimalDual):
 
     def _predict(self, state: State) -> None:
         """Put the affine step into `trial`, and choose μ."""
-        system, s, z, affine = state.system, state.point.s, state.point.z, state.trial
-        system.kernels.barrier_target(s, z, 0.0, s, z, 0.0, affine.target)
-        system.solve(state.point, affine, refine=False)
+        system, affine = state.system, state.trial
+        system.phases.solve_barrier(state.point, affine, 0.0, None, 0.0, False)
         if self.barrier != "predictor" or not system.count:
             self._update_barrier(state)
             return
-        reached = system.kernels.gap_after(
-            s, affine.ds, min(1, affine.primal_room), z, affine.dz, min(1, affine.dual_room)
+        reached = system.phases.gap_after(
+            state.point, affine, min(1, affine.primal_room), min(1, affine.dual_room)
         )
         least, most = _CENTRING_RANGE
         centring = min(max((reached / state.gap) ** _CENTRING_POWER, least), most)
@@ -73,17 +72,17 @@ class PredictorCorrector(PrimalDual):
         """
         system, point, known, step = state.system, state.point, state.trial, state.step
         weight = min(1, known.primal_room) * min(1, known.dual_room)
-        system.kernels.barrier_target(point.s, point.z, state.mu, known.ds, known.dz, weight, step.target)
-        system.solve(point, step)
+        phases = system.phases
+        phases.solve_barrier(point, step, state.mu, known, weight)
         if curved_rows:
-            residual, slack_residual = system.residuals_after(point, known)
+            missed, slack_missed = system.residuals_after(point, known)
             known.target[:] = step.target
-            system.solve(
+            phases.solve(
                 point,
                 known,
                 True,
-                system.residual + weight * residual,
-                system.slack_residual + weight * slack_residual,
+                phases.residual + weight * missed,
+                phases.slack_residual + weight * slack_missed,
             )
             if min(state.lengths(known)) >= _LONG_STEP * min(state.lengths(step)) and _is_finite(state):
                 state.keep_trial()
@@ -155,14 +154,14 @@ class CompositeNewton(_Repeating):
         system, point = state.system, state.point
         self._predict(state)
         self._correct(state, curved_rows=False)
-        residual, slack_residual = system.residual, system.slack_residual
+        residual, slack_residual = system.phases.residual, system.phases.slack_residual
         for _ in range(self.correctors):
             step, trial = state.step, state.trial
             weight = float(np.prod(state.lengths(step)))
             left, slack_left = system.residuals_after(point, step)
             residual, slack_residual = residual + weight * left, slack_residual + weight * slack_left
             trial.target[:] = step.target + weight * (state.mu - (point.s + step.ds) * (point.z + step.dz))
-            system.solve(point, trial, True, residual, slack_residual)
+            system.phases.solve(point, trial, True, residual, slack_residual)
             if not (min(state.lengths(trial)) >= min(state.lengths(step)) and _is_finite(state)):
                 return
             state.keep_trial()
@@ -192,36 +191,25 @@ class MultipleCentrality(_Repeating):
     correctors: int = 3
 
     def _find_direction(self, state: State) -> None:
-        system, point = state.system, state.point
         self._predict(state)
         self._correct(state, curved_rows=False)
+        low, high = _CENTRAL_RANGE[0] * state.mu, _CENTRAL_RANGE[1] * state.mu
+        primal, dual = state.lengths(state.step)
         for _ in range(self.correctors):
-            step, trial, lengths = state.step, state.trial, state.lengths(state.step)
-            if min(lengths) >= _LONG_STEP:
+            if min(primal, dual) >= _LONG_STEP:
                 return
-            primal, dual = (min(1, _AIM_FACTOR * length + _AIM_MORE) for length in lengths)
-            system.kernels.centrality_target(
-                point.s,
-                step.ds,
-                primal,
-                point.z,
-                step.dz,
-                dual,
-                _CENTRAL_RANGE[0] * state.mu,
-                _CENTRAL_RANGE[1] * state.mu,
-                step.target,
-                trial.target,
-            )
-            system.solve(point, trial)
-            gained = state.lengths(trial)
-            if sum(gained) < _LEAST_GAIN * sum(lengths) or min(gained) < _LARGEST_LOSS * min(lengths):
+            aims = min(1, _AIM_FACTOR * primal + _AIM_MORE), min(1, _AIM_FACTOR * dual + _AIM_MORE)
+            state.system.phases.solve_centrality(state.point, state.trial, state.step, *aims, low, high)
+            gained = state.lengths(state.trial)
+            if sum(gained) < _LEAST_GAIN * (primal + dual) or min(gained) < _LARGEST_LOSS * min(primal, dual):
                 return
             state.keep_trial()
+            primal, dual = gained
 
 
 def _gap_after(state: State) -> float:
-    length, point, step = min(state.lengths(state.step)), state.point, state.step
-    return state.system.kernels.gap_after(point.s, step.ds, length, point.z, step.dz, length)
+    length = min(state.lengths(state.step))
+    return state.system.phases.gap_after(state.point, state.step, length, length)
 
 
 def _is_finite(state: State) -> bool:

@@ -30,7 +30,7 @@ def way_down(system: NewtonSystem, point: Point, tol: float) -> Floats | None:
     slack, stiffness = np.maximum(point.s, _LEAST_SLACK), np.where(point.z > tol, point.z, 0.0)
     step, noticeable = system.new_step(), tol * system.gap_scale(point)
     for _ in range(_CORNERS):
-        system.factor(point, stiffness, slack, _FLAT)
+        system.factor(point, (stiffness, slack), _FLAT)
         if system.shift == _FLAT or (curvature := _most_concave(system, point, step)) >= 0:
             return None
         needed = math.sqrt(2 * noticeable / -curvature)
@@ -61,10 +61,11 @@ def _most_concave(system: NewtonSystem, point: Point, step: Step) -> float:
     direction = np.random.default_rng(0).standard_normal(system.n)
     for _ in range(_INVERSE_ITERATIONS):
         pull[: system.n] = direction
-        system.solve(point, step, residual=pull, slack_residual=none)
+        system.phases.solve(point, step, True, pull, none)
         direction = system.change_of_x(step)
         if not 0 < (size := float(np.abs(direction).max(initial=0))) < math.inf:
             return 0.0
         direction /= size
-    step.scale(1 / size)
+    step.solution[:] /= size
+    step.ds[:] /= size
     return float(pull[: system.n] @ direction / size - system.shift * direction @ direction)

@@ -26,20 +26,27 @@ class Equations:
     def linearise(self, point: Point) -> Errors:
         """Nothing keeps z positive or s at its margin here, so the errors count both."""
         errors = self.system.linearise(point)
-        hidden_gap = float(np.abs(self.system.slack_residual) @ np.abs(point.z))
-        return errors._replace(
-            dual_residual=max(errors.dual_residual, -float(point.z.min(initial=0))),
-            gap=errors.gap + hidden_gap / self.system.gap_scale(point),
-        )
+        hidden_gap = float(np.abs(self.system.phases.slack_residual) @ np.abs(point.z))
+        dual = max(errors.dual_residual, -float(point.z.min(initial=0)))
+        gap = errors.gap + hidden_gap / self.system.gap_scale(point)
+        worst = max(errors.worst, dual, gap) if np.isfinite(gap) else np.inf
+        return errors._replace(dual_residual=dual, gap=gap, worst=worst)
 
     def merit(self, point: Point, mu: float, pull: Floats | None = None) -> float:
         """Φ, with `pull` added to the dual residual."""
-        system, residual = self.system, self.system.residual
+        system, residual = self.system, self.system.phases.residual
         if pull is not None:
             residual = residual.copy()
             residual[: system.n] -= pull
         return self._ncp.merit(
-            self._fischer, point.s, point.z, self._balance, mu, system.slack_residual, residual, self._weight
+            self._fischer,
+            point.s,
+            point.z,
+            self._balance,
+            mu,
+            system.phases.slack_residual,
+            residual,
+            self._weight,
         )
 
     def newton(
@@ -47,9 +54,9 @@ class Equations:
     ) -> None:
         """Solve F'(jacobian_mu) step = -F(mu)."""
         self._expand(point, mu, jacobian_mu, least_slope, step.target)
-        step.target *= -1
-        self.system.factor(point, self._by_s, self._by_z, least_shift)
-        self.system.solve(point, step)
+        step.target[:] *= -1
+        self.system.factor(point, (self._by_s, self._by_z), least_shift)
+        self.system.phases.solve(point, step)
 
     def steepest_descent(self, point: Point, mu: float, step: Step) -> None:
         """Set the step to -∇Φ = -F'ᵀ F."""
@@ -57,21 +64,25 @@ class Equations:
         sparsity, product = system.problem.sparsity, system.kkt.kernels.sparse.Product
         psi = np.empty(system.count)
         self._expand(point, mu, mu, 0.0, psi)
-        r, weighted = system.slack_residual * self._balance**2, system.residual * self._weight**2
+        r, weighted = (
+            system.phases.slack_residual * self._balance**2,
+            system.phases.residual * self._weight**2,
+        )
 
-        by_multiplier = np.append(weighted[:n], np.zeros(system.m))  # -∂Φ/∂w, for w as in pairs.pyx
+        by_multiplier = np.append(weighted[:n], np.zeros(system.m))  # -∂Φ/∂w, for w as in newton.pyx
         jacobian = product(sparsity.jacobian_row, sparsity.jacobian_column)
         jacobian.add(system.jacobian, weighted, by_multiplier[n:])
         by_value = np.append(np.zeros(n), weighted[n:])  # -∂Φ/∂v, but for the dual residual's part
         np.subtract.at(by_value, bounds.unknown, bounds.sign * r)
 
-        step.solution[:n], step.solution[n:] = by_value[:n], 0
-        step.solution[bounds.equalities] = by_multiplier[bounds.equalities]
-        system.transposed.add(system.jacobian, by_value[n:], step.solution)
+        solution = np.append(by_value[:n], np.zeros(system.m))
+        solution[bounds.equalities] = by_multiplier[bounds.equalities]
+        product(sparsity.jacobian_column, sparsity.jacobian_row).add(system.jacobian, by_value[n:], solution)
         row, column, hessian = sparsity.hessian_row, sparsity.hessian_column, system.problem.hessian(point.y)
-        product(row, column).add(hessian, weighted, step.solution)
-        product(column, row).add(hessian * (row != column), weighted, step.solution)
-        step.solution[bounds.fixed] = 0
+        product(row, column).add(hessian, weighted, solution)
+        product(column, row).add(hessian * (row != column), weighted, solution)
+        solution[bounds.fixed] = 0
+        step.solution[system.phases.slots] = solution
         step.ds[:] = r - self._by_s * psi
         step.dz[:] = -bounds.sign * by_multiplier[bounds.unknown] - self._by_z * psi
 

@@ -87,7 +87,7 @@ class PrimalDual(Method):
         point = place(system, start, self.mu0 or 1.0)
         if self.mu0 is None:
             least, most = _FIRST_MU_RANGE
-            point.z *= min(max(_FIRST_GAP * abs(point.f) / max(system.count, 1), least), most)
+            point.z[:] *= min(max(_FIRST_GAP * abs(point.f) / max(system.count, 1), least), most)
         return point
 
     def _iterate(self, system: NewtonSystem, point: Point, monitor: Monitor) -> Outcome:
@@ -109,20 +109,18 @@ class PrimalDual(Method):
             state.least_mu = monitor.least_mu(system, point)
             state.safety = self.safety or min(max(_SAFETY_RANGE[0], 1 - state.gap / pairs), _SAFETY_RANGE[1])
             safeguards.update_damping(state, errors, monitor.tol)
-            system.factor(point, point.z, point.s, state.damping, even=False)
+            system.factor(point, None, state.damping, even=False)
             if state.is_nonconvex:
                 system.break_symmetry()
             self._find_direction(state)
             primal, dual = safeguards.take_step(state, *self._step_lengths(state))
             safeguards.rebalance(state, errors, monitor.tol)
-            if lazy and lazy.admit():
-                state.step, state.trial = system.new_step(), system.new_step()
+            if lazy:
+                lazy.admit()
 
     def _find_direction(self, state: State) -> None:
-        s, z = state.point.s, state.point.z
         self._update_barrier(state)
-        state.system.kernels.barrier_target(s, z, state.mu, s, z, 0.0, state.step.target)
-        state.system.solve(state.point, state.step)
+        state.system.phases.solve_barrier(state.point, state.step, state.mu)
 
     def _update_barrier(self, state: State) -> None:
         average = state.gap / max(state.system.count, 1)

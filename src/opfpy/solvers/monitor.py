@@ -195,7 +195,7 @@ class Monitor:
             stopped = self.callback is not None and self.callback(row) is True
         self._at_start, self._last_f = False, point.f
         if errors.worst <= self.tol:
-            system.settle_fixed(point)
+            system.phases.settle_fixed(point)
             return self.stop(Stop.CONVERGED, "converged to a local optimum", point)
         if self.best is not None and errors.worst < math.inf:
             self.best.offer(point, errors.violation, self.tol)

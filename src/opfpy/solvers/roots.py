@@ -33,7 +33,7 @@ class RootFinder:
         self.rows, self._trial, self._solved = np.zeros((3, n))
         self._diagonal, self._rhs, self._step = np.zeros((3, 2 * n))
         self._residual, self._hessian = self._rhs[n:], np.zeros(len(problem.sparsity.hessian_row))
-        self._norms, self._advance = kkt.kernels.pairs.norms, kkt.kernels.pairs.advance
+        self._norms, self._advance = kkt.kernels.newton.norms, kkt.kernels.newton.advance
 
     def solve(
         self, x: Floats, target: Floats, held: Mask, tol: float, max_iter: int,

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-import numpy as np
+import math
 
 from opfpy.solvers.newton import Errors
 from opfpy.solvers.state import State
@@ -41,11 +41,11 @@ def take_step(state: State, primal: float, dual: float) -> tuple[float, float]:
     system, point = state.system, state.point
     system.move(point, state.step, primal, dual, point)
     for _ in range(_RETREATS):
-        if not system.pairs.imbalance(point.values) > max(_WORSE * state.violation, _HARMLESS):
+        if not system.phases.imbalance(point) > max(_WORSE * state.violation, _HARMLESS):
             break
         primal, dual = primal / 2, dual / 2
         system.move(point, state.step, -primal, -dual, point)
-    system.pairs.loosen(point.values, point.s)
+    system.phases.loosen(point)
     return primal, dual
 
 
@@ -56,19 +56,17 @@ def rebalance(state: State, errors: Errors, tol: float) -> None:
     """
     if errors.gap > _PROJECTING_GAP * tol or state.is_nonconvex:
         return
-    system, point, step, bounds = state.system, state.point, state.trial, state.system.bounds
-    residual, missed = np.zeros_like(system.residual), system.pairs.imbalance(point.values)
-    step.target[:] = 0
+    system, point, step = state.system, state.point, state.trial
+    missed = system.phases.imbalance(point)
     for _ in range(_PROJECTIONS):
         if not missed > tol / 2:
             return
-        residual[bounds.equalities] = bounds.level - point.values[bounds.equalities]
-        system.solve(point, step, residual=residual, slack_residual=step.target)
-        if not np.isfinite(step.solution.sum()):
+        system.phases.solve_equalities(point, step)
+        if not math.isfinite(step.solution.sum()):
             return
         length = min(state.lengths(step))
         system.move(point, step, length, length, point)
-        before, missed = missed, system.pairs.imbalance(point.values)
+        before, missed = missed, system.phases.imbalance(point)
         if not missed < before:
             system.move(point, step, -length, -length, point)
             return

@@ -225,8 +225,7 @@ class Subproblems:
         self.rows.add(program.jacobian, step, rows)
         curvature = self.hessian_times(np.append(model.hessian, np.zeros(self.m)), step)[:n]
         is_own = np.where(point.multipliers[:n] > 0, upper, -lower) < radius * self.reach
-        diagonal = np.zeros(size + self.m)
-        system.pairs.diagonal(point.z, point.s, _DEPENDENT_ROWS, diagonal)
+        diagonal = system.phases.diagonal(point.z, point.s, _DEPENDENT_ROWS)
         diagonal[:n] = np.where(lower == upper, diagonal[:n], np.minimum(diagonal[:n] * is_own, _HELD))
         multipliers = _finite(np.append(point.multipliers[:n] * is_own, point.y))
         if outcome.status != "optimal" and np.abs(multipliers).max() > _SWAMPING:
