@@ -205,6 +205,13 @@ def test_a_vsc_line_loses_in_its_converters_and_its_cable(tmp_path):
     assert net.unmodelled == []
 
 
+@pytest.mark.parametrize("ends", ["3,2,1,9\n1,2,1,9", "3,1,1,400\n1,1,1,400", "3,2,1,900\n1,1,1,10"])
+def test_a_vsc_line_with_no_state_is_left_out_and_named(tmp_path, ends):
+    net = loaded(tmp_path, vsc=f"'VSC',1,8\n{ends}")
+    assert net.dcline.status.tolist() == [0]
+    assert "VSC DC lines are left out" in net.unmodelled[0]
+
+
 @pytest.mark.parametrize("x", [0, 0.0001])
 def test_a_tie_joins_its_buses_and_keeps_its_flow(tmp_path, x):
     net = loaded(tmp_path, branch=f"1,3,'1',0.01,0.1\n3,2,'@1',0,{x},0,0")

@@ -135,7 +135,7 @@ def _vsc_powers(records: Records) -> np.ndarray:
     for _ in range(_LOSS_ROUNDS):
         loss = np.maximum(fixed + per_amp * 1000 * np.abs(current), least) / 1000
         current = _current(voltage, -r, given + (loss * sets_power).sum(axis=0))
-    return np.where(sets_power, -given, voltage * current + loss)
+    return np.where(np.isnan(current), np.nan, np.where(sets_power, -given, voltage * current + loss))
 
 
 def vsc_columns(records: Records, buses: Buses) -> Columns:
