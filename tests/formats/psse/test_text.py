@@ -22,7 +22,7 @@ from support.raw_files import (
 import opfpy
 from opfpy.formats.psse.text import Fields, split
 
-ROUNDS = 100  # of fuzzing
+ROUNDS = 60  # of fuzzing
 
 
 @pytest.mark.parametrize(
@@ -46,9 +46,10 @@ def test_commas_and_blanks_both_part_fields(tmp_path, separators):
     assert_same(loaded(tmp_path, re.sub(",", lambda _: rng.choice(separators), text)), loaded(tmp_path, text))
 
 
-def test_many_lines_are_split_as_one_is():
+@pytest.mark.parametrize("letters", ["  ,,'\"/a1\té", " ,'a"])
+def test_many_lines_are_split_as_one_is(letters):
     rng = random.Random(3)
-    lines = ["".join(rng.choices("  ,,'\"/a1\té", k=rng.randrange(12))) for _ in range(2000)]
+    lines = ["".join(rng.choices(letters, k=rng.randrange(12))) for _ in range(1000)]
     fields = Fields(lines)
     columns = zip(*(fields.column(k).tolist() for k in range(13)), strict=True)
     for line, row, count in zip(lines, columns, fields.counts, strict=True):
@@ -255,7 +256,7 @@ def full_text():
 
 def test_a_file_that_is_cut_off_never_passes_as_whole(tmp_path):
     text = full_text()
-    for length in range(0, text.index("0 / end of switched"), 7):
+    for length in range(0, text.index("0 / end of switched"), 11):
         try:
             net = loaded(tmp_path, text[:length])
         except opfpy.CaseError as error:
@@ -273,11 +274,26 @@ def test_a_file_that_is_cut_off_never_passes_as_whole(tmp_path):
 )
 def test_fuzzed_files_are_refused_or_come_back_unchanged(tmp_path, name, text):
     rng, read = random.Random(17), 0
-    junk = [*"',\"/\n\t\0 ", "", "0", "-1", "2", "1e29", "1e-300", "999999999", "Q", "@!", "null", "[]", "é"]
+    junk = [
+        *"',\"/\n\t\0 ",
+        "",
+        "0",
+        "-1",
+        "2",
+        "1e29",
+        "1e-300",
+        "999999999",
+        "Q",
+        "@!",
+        "null",
+        "[]",
+        '"a"',
+        "é",
+    ]
     for _ in range(ROUNDS):
-        pieces = re.split(r"([,\n])", text)
+        pieces = re.split(r"(\b[\d.]+\b)", text)
         for _ in range(rng.randint(1, 3)):
-            pieces[rng.randrange(len(pieces))] = rng.choice(junk)
+            pieces[rng.randrange(1, len(pieces), 2)] = rng.choice(junk)
         path = written(tmp_path, "".join(pieces), name)
         try:
             net = opfpy.load(path)

@@ -69,8 +69,9 @@ class _Scanner:
     def fields(self, number: int) -> list[str]:
         return text.split(self.lines[number - 1])
 
-    def records(self, names: list[list[str]], numbers: list[list[int]]) -> Records:
-        matrix = np.array(numbers, dtype=np.int64).reshape(len(numbers), len(names)).T
+    def records(self, names: list[list[str]], numbers: list[int]) -> Records:
+        """`numbers` has the lines of one record after another."""
+        matrix = np.array(numbers, dtype=np.int64).reshape(-1, len(names)).T
         return from_lines(self.section, names, self.lines, matrix, self.section not in _FIRST_FIELDS_ONLY)
 
     def counts(self, number: int, names: list[str], first: int) -> list[int]:
@@ -89,7 +90,7 @@ def read(content: str) -> Contents:
     if scanner.peek() is None:
         raise CaseError("the file is empty")
     first = scanner.take()
-    case = scanner.records(layout.fields("case", layout.NEWEST), [[first]])
+    case = scanner.records(layout.fields("case", layout.NEWEST), [first])
     case.codes("IC", 0, range(2))
     scanner.take(), scanner.take()  # the titles, whatever they look like
     threshold = _system_wide_data(scanner)
@@ -168,18 +169,18 @@ def _read_section(scanner: _Scanner, names: list[list[str]], version: int) -> Re
     if section == "impedance correction":
         return _correction_points(scanner, version)
     if section == "substation":
-        numbers = [[switch] for _ in scanner.starts() for switch in _substation_switches(scanner)]
+        numbers = [switch for _ in scanner.starts() for switch in _substation_switches(scanner)]
     elif section == "transformer":
-        numbers = [_transformer_lines(scanner, first) for first in scanner.starts()]
+        numbers = [line for first in scanner.starts() for line in _transformer_lines(scanner, first)]
     elif section in ("multi-terminal DC", "GNE"):
-        numbers = [_device_lines(scanner, first) for first in scanner.starts()]
+        numbers = [line for first in scanner.starts() for line in _device_lines(scanner, first)]
     elif len(names) == 1:
-        numbers = [[first] for first in scanner.starts()]
-    else:
-        numbers = [[first, *(scanner.take() for _ in names[1:])] for first in scanner.starts()]
+        numbers = list(scanner.starts())
+    else:  # a DC line and its two converters
+        numbers = [line for first in scanner.starts() for line in (first, scanner.take(), scanner.take())]
     if section == "transformer" and version == 34 and numbers:
         # Some programs put NOD where version 35 has it; then VMI stands in the place of the whole NTP.
-        steps = scanner.fields(numbers[0][2])[names[2].index("NTP1") :]
+        steps = scanner.fields(numbers[2])[names[2].index("NTP1") :]
         names = layout.fields(section, 35) if steps and "." in steps[0] else names
     if section in _UNREAD:
         return Records(section)

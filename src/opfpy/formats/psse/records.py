@@ -68,7 +68,7 @@ class Records:
         column = self._column(name)
         is_given = (column != b"") & (column != b"''")
         given = column[is_given]
-        if (given == given[:1]).all():  # as most columns are
+        if given.tobytes() == given[:1].tobytes() * len(given):  # most columns hold one value
             given = given[:1]
         try:
             if b"_" in given.tobytes():  # Python would read 1_0 as 10

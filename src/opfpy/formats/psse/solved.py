@@ -199,7 +199,8 @@ class Changes:
             is_local = regulated == self.buses.rows(vsc, f"IBUS{end}")
             own = np.where(sends, dcline["vf"][count:], dcline["vt"][count:])
             setpoint = np.where(is_local, own, self.new["bus"]["vm"][regulated])
-            moved = is_local | self._differs("bus", "vm")[regulated]
+            own_moved = np.where(sends, *(self._differs("dcline", name)[count:] for name in ("vf", "vt")))
+            moved = np.where(is_local, own_moved, self._differs("bus", "vm")[regulated])
             self._put(vsc, f"ACSET{end}", setpoint, on[count:] & holds & moved, _PER_UNIT)
 
 

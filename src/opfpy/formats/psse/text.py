@@ -9,24 +9,26 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 # An apostrophe inside a name does not close it: one that no separator follows ('O'Donnell'), or one before
 # the quote that does stand at the next comma ('Kings' Cross',).
+_AFTER_APOSTROPHE = r"""(?<![^\s,]')[^'\n]*+(?:'(?=[^\s,/]|[^',\n]*+',)[^'\n]*+)*+'?"""
+_AFTER_QUOTE = r"""(?<![^\s,]")[^"\n]*+(?:"(?=[^\s,/])[^"\n]*+)*+"?"""
 _QUOTED_OR_COMMENT = re.compile(
-    r"""(['"/](?:
-        (?<=/)[^\n]*
-      | (?<![^\s,]')(?<=')(?:[^'\n]++|'(?=[^\s,/])|'(?=[^',\n]*+',))*+'?
-      | (?<![^\s,]")(?<=")(?:[^"\n]++|"(?=[^\s,/]))*+"?
-    ))""",
-    re.VERBOSE,
+    rf"""(['"/](?:(?<=/)[^\n]*|(?<='){_AFTER_APOSTROPHE}|(?<="){_AFTER_QUOTE}))"""
 )
+_IN_APOSTROPHES = re.compile(
+    f"('{_AFTER_APOSTROPHE})"
+)  # all that most sections need, and far quicker to find
 _FIELD = re.compile(r" *([^ ,]*) *(,?)")
 _HIDDEN_COMMA, _HIDDEN_BLANK = "\x01", "\x02"
 _BLANK, _COMMA, _LINE_FEED = b" ,\n"
 QUOTES = ("'", '"')
 LONGEST_FIELD = 255  # in bytes. A column is as wide as its longest field, and PSS/E's longest has 40
+_LEADING = np.tri(LONGEST_FIELD + 1, LONGEST_FIELD, -1, np.uint8)  # row k begins with k ones
 
 
 def _masked(text: str) -> str:
     """Without comments, and with no separator inside quotes. What is left keeps its place in its line."""
-    pieces = _QUOTED_OR_COMMENT.split(text.replace("\t", " "))
+    pattern = _QUOTED_OR_COMMENT if "/" in text or '"' in text else _IN_APOSTROPHES
+    pieces = pattern.split(text.replace("\t", " "))
     hidden = {
         found: "" if found[0] == "/" else found.replace(",", _HIDDEN_COMMA).replace(" ", _HIDDEN_BLANK)
         for found in set(pieces[1::2])
@@ -42,20 +44,29 @@ def split(line: str) -> list[str]:
     return [field for field, _ in (found if ends_with_comma or len(found) == 1 else found[:-1])]
 
 
+def _is_text(letters: np.ndarray) -> np.ndarray:
+    return (letters != _COMMA) & (letters != _LINE_FEED)
+
+
+def _comma_separated(masked: bytes) -> np.ndarray:
+    """Without blanks, and with a comma where blanks alone parted two fields."""
+    spaced, packed = (np.frombuffer(each, np.uint8) for each in (masked, masked.translate(None, b" ")))
+    kept, is_text = spaced != _BLANK, _is_text(packed)
+    was_text, adjoins = kept & _is_text(spaced), is_text[:-1] & is_text[1:]
+    if np.count_nonzero(adjoins) == np.count_nonzero(was_text[:-1] & was_text[1:]):
+        return packed
+    return np.insert(packed, np.flatnonzero(adjoins & ~kept[:-1][kept[1:]]) + 1, _COMMA)
+
+
 class Fields:
     """What `split` gives for each of many lines, by column, and with no Python object for each field."""
 
     def __init__(self, lines: list[str]) -> None:
-        spaced = np.frombuffer(_masked("\n".join(["", *lines, ""])).encode(), np.uint8)
-        kept = spaced != _BLANK
-        packed, follows_blank = spaced[kept], ~kept[:-1][kept[1:]]
-        is_text = (packed != _COMMA) & (packed != _LINE_FEED)
-        if len(parted := np.flatnonzero(follows_blank & is_text[:-1] & is_text[1:]) + 1):
-            packed, is_text = np.insert(packed, parted, _COMMA), np.insert(is_text, parted, False)
+        packed = _comma_separated(_masked("\n".join(["", *lines, ""])).encode())
         self._windows = sliding_window_view(
             np.append(packed, np.zeros(LONGEST_FIELD, np.uint8)), LONGEST_FIELD
         )
-        self._separators = np.flatnonzero(~is_text)
+        self._separators = np.flatnonzero(~_is_text(packed))
         line_feeds = np.flatnonzero(packed[self._separators] == _LINE_FEED)
         self._first, self.counts = line_feeds[:-1], np.diff(line_feeds)
 
@@ -78,7 +89,7 @@ class Fields:
         start = self._separators[before] + 1
         length = (self._separators[before + 1] - start) * is_given
         width = int(length.max(initial=1))
-        letters = self._windows[start, :width] * np.tri(width + 1, width, -1, np.uint8)[length]
+        letters = self._windows[start, :width] * _LEADING[length, :width]
         return letters.view(f"S{width}").ravel()
 
 
