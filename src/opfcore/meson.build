@@ -28,6 +28,9 @@ foreach name : wanted.allowed() ? ['AMD', 'LDL'] : []
 endforeach
 
 modules = {
+  'assembly/columns': {},
+  'assembly/elements': {},
+  'assembly/patterns': {},
   'equations/power': {'c_args': instruction_sets['portable']},
   'kkt/reduction': {},
   'linear/block_ldl': {'link_with': block_kernels},

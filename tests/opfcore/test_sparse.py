@@ -24,17 +24,20 @@ def test_product_adds_repeated_entries(sparse, entries):
 
 
 @pytest.mark.parametrize("degree", range(5))
-def test_polynomials(sparse, degree):
+def test_terms(sparse, degree):
     random, variable = np.random.default_rng(7), as_indices([2, 0, 2])
     coefficients, x = random.normal(size=(3, degree + 1)), random.normal(size=4)
     gradient, curvature = np.ones(4), np.empty(3)
-    total = sparse.polynomials(coefficients, variable, x, gradient, curvature)
+    rows, weight = np.ones(3), np.array([2.0, 3.0, 4.0])
+    terms = sparse.Terms(as_indices([1, 0, 1]), variable, weight, variable, coefficients, gradient, curvature)
+    total = terms.evaluate(x, rows)
+    assert_allclose(rows, [3 * x[0], 6 * x[2], 0])
     value, slope, bend = (
         [np.poly1d(row).deriv(order)(at) for row, at in zip(coefficients, x[variable], strict=True)]
         for order in range(3)
     )
     assert total == pytest.approx(sum(value))
-    assert_allclose(gradient, 1 + np.bincount(variable, slope, 4))
+    assert_allclose(gradient, np.bincount(variable, slope, 4))
     assert_allclose(curvature, bend)
 
 

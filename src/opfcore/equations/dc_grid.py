@@ -17,11 +17,11 @@ from opfcore.equations.grid import NONE, Grid
 class DCGrid(Grid):
     susceptance: Floats = field(default_factory=lambda: np.zeros(0))  # 1 / (x · tap)
 
-    def jacobian_pattern(self) -> tuple[Indices, Indices]:
-        return self.from_bus[:0], self.from_bus[:0]
+    def jacobian_pattern(self, before: int = 0) -> Indices:
+        return np.empty((2, before), dtype=np.int32)
 
-    def hessian_pattern(self) -> tuple[Indices, Indices]:
-        return self.from_bus[:0], self.from_bus[:0]
+    def hessian_pattern(self, after: int = 0) -> Indices:
+        return np.empty((2, after), dtype=np.int32)
 
     def shift_variables(self) -> Indices:
         """Of every branch, or NONE."""

@@ -8,13 +8,17 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from opfcore.arrays import Floats, Indices, as_indices
+from opfcore.arrays import Floats, Indices
+from opfcore.assembly import patterns
 
 NONE = -1
 
+_Entries = list[tuple[Indices, Indices]]  # each with its rows and its columns
+_NO_INDICES = np.zeros(0, dtype=np.int32)
+
 
 def _no_indices() -> Indices:
-    return np.zeros(0, dtype=np.int32)
+    return _NO_INDICES
 
 
 @dataclass
@@ -84,46 +88,52 @@ class Grid:
         across = out[3 * buses : 3 * buses + 4 * len(weights)]
         across[::4] = across[3::4] = -weights
 
-    def jacobian_pattern(self) -> tuple[Indices, Indices]:
-        ends, own = self._ends(), np.arange(self.shunt.size, dtype=np.int32).reshape(-1, 2)
-        limit_rows = np.arange(2 * len(self.limited), dtype=np.int32).reshape(-1, 2) + self.first_limit_row
-        entries = [
-            _outer(own, own),
-            (ends.repeat(2), ends.take([2, 3, 2, 3, 0, 1, 0, 1], axis=1)),
-            _outer(limit_rows, ends.take(self.limited, axis=0)),
-        ]
+    def _own(self) -> Indices:
+        """Buses × 2: their variables."""
+        return np.arange(self.shunt.size, dtype=np.int32).reshape(-1, 2)
+
+    def jacobian_pattern(self, before: int = 0) -> Indices:
+        """Rows above columns, with room for so many entries in front.
+
+        First a 2×2 tile for each bus, then two for each branch, then 2×4 entries for each flow limit.
+        """
+        others = self._other_jacobian_entries()
+        return _ending_with(patterns.jacobian(self, before, _count(others)), others, 0)
+
+    def _other_jacobian_entries(self) -> _Entries:
+        entries = []
+        if len(self.controlled) or len(self.term_branch):
+            ends = self._ends()
         if len(self.controlled):
             rows = np.hstack([ends, ends[:, :2]])  # with no limit, its two entries are zero
-            rows[self.limited, 4:] = limit_rows
+            rows[self.limited, 4:] = np.arange(2 * len(self.limited)).reshape(-1, 2) + self.first_limit_row
             entries.append(_outer(rows[self.controlled], self._controls()))
             tied = np.where(self.ratio_row == NONE, rows[self.controlled, 0], self.ratio_row)  # or zeros
             entries.append(
                 _outer(tied[:, None], np.hstack([ends[self.controlled, :2], self._controls()[:, :1]]))
             )
-        entries.append((2 * self.switched_bus + 1, self.switched_variable))
+        if len(self.switched_bus):
+            entries.append((2 * self.switched_bus + 1, self.switched_variable))
         if len(self.voltage_bus):
-            entries.append(_outer(self.voltage_row[:, None], own[self.voltage_bus]))
+            entries.append(_outer(self.voltage_row[:, None], self._own()[self.voltage_bus]))
         if len(self.term_branch):
             columns = np.hstack([ends, ends[:, :2]])
             columns[self.controlled, 4:] = self._controls()
             entries.append(_outer(self.term_row[:, None], columns[self.term_branch]))
-        return _joined(entries)
+        return entries
 
-    def hessian_pattern(self) -> tuple[Indices, Indices]:
-        ends, own = self._ends(), np.arange(self.shunt.size, dtype=np.int32).reshape(-1, 2)
-        entries = [
-            (own.take([0, 1, 1], axis=1), own.take([0, 0, 1], axis=1)),
-            _outer(ends[:, :2], ends[:, 2:]),
-        ]
+    def hessian_pattern(self, after: int = 0) -> Indices:
+        """Rows above columns, with room at the end. First 3 entries for each bus, then a tile a branch."""
+        entries = []
         if len(self.controlled):
             controls = self._controls()
-            rows, columns = _outer(controls, ends[self.controlled])
+            rows, columns = _outer(controls, self._ends()[self.controlled])
             entries.append(
                 (np.hstack([rows, controls[:, [0, 1, 1]]]), np.hstack([columns, controls[:, [0, 0, 1]]]))
             )
         if len(self.switched_bus):
-            entries.append(_outer(self.switched_variable[:, None], own[self.switched_bus]))
-        return _joined(entries)
+            entries.append(_outer(self.switched_variable[:, None], self._own()[self.switched_bus]))
+        return _ending_with(patterns.hessian(self, 0, _count(entries) + after), entries, after)
 
 
 def _outer(rows: Indices, columns: Indices) -> tuple[Indices, Indices]:
@@ -131,6 +141,14 @@ def _outer(rows: Indices, columns: Indices) -> tuple[Indices, Indices]:
     return rows.repeat(columns.shape[1], axis=1), np.concatenate([columns] * rows.shape[1], axis=1)
 
 
-def _joined(entries: list[tuple[Indices, Indices]]) -> tuple[Indices, Indices]:
-    rows, columns = (as_indices(np.concatenate([pair[side].ravel() for pair in entries])) for side in (0, 1))
-    return rows, columns
+def _count(entries: _Entries) -> int:
+    return sum([rows.size for rows, _ in entries])
+
+
+def _ending_with(pattern: Indices, entries: _Entries, left: int) -> Indices:
+    """Write the entries in, so that `left` places follow them."""
+    end = pattern.shape[1] - left
+    for rows, columns in reversed(entries):
+        pattern[:, end - rows.size : end] = rows.ravel(), columns.ravel()
+        end -= rows.size
+    return pattern

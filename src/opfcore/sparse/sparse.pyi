@@ -4,7 +4,17 @@ class Product:
     def __init__(self, row: Indices, column: Indices) -> None: ...
     def add(self, values: Floats, x: Floats, out: Floats) -> None: ...
 
-def polynomials(
-    coefficients: Floats, variable: Indices, x: Floats, gradient: Floats, curvature: Floats
-) -> float: ...
+class Terms:
+    def __init__(
+        self,
+        row: Indices,
+        column: Indices,
+        weight: Floats,
+        variable: Indices,
+        coefficients: Floats,
+        gradient: Floats,
+        curvature: Floats,
+    ) -> None: ...
+    def evaluate(self, x: Floats, rows: Floats) -> float: ...
+
 def components(count: int, first: Indices, second: Indices) -> Indices: ...

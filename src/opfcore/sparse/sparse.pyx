@@ -20,25 +20,41 @@ cdef class Product:
                 out[row[k]] += values[k] * x[column[k]]
 
 
-def polynomials(
-    const double[:, ::1] coefficients, const int[::1] variable, const double[::1] x,
-    double[::1] gradient, double[::1] curvature,
-):
-    """The sum of one polynomial a row, highest power first. Adds to the gradient and sets the curvatures."""
-    cdef Py_ssize_t k, power
-    cdef double total = 0, value, slope, bend, at
-    with nogil:
-        for k in range(variable.shape[0]):
-            value = slope = bend = 0
-            at = x[variable[k]]
-            for power in range(coefficients.shape[1]):
-                bend = bend * at + 2 * slope
-                slope = slope * at + value
-                value = value * at + coefficients[k, power]
-            total += value
-            gradient[variable[k]] += slope
-            curvature[k] = bend
-    return total
+cdef class Terms:
+    """Linear rows, and an objective of polynomials in one variable each, highest power first."""
+
+    cdef const int[::1] row, column, variable
+    cdef const double[::1] weight
+    cdef const double[:, ::1] coefficients
+    cdef double[::1] gradient, curvature
+
+    def __init__(self, row, column, weight, variable, coefficients, gradient, curvature):
+        """The arrays are not copied."""
+        self.row, self.column, self.weight = row, column, weight
+        self.variable, self.coefficients, self.gradient, self.curvature = variable, coefficients, gradient, curvature
+
+    def evaluate(self, const double[::1] x, double[::1] rows):
+        """Set the rows, the gradient and each polynomial's curvature, and return the objective."""
+        cdef Py_ssize_t k, power
+        cdef double total = 0, value, slope, bend, at
+        with nogil:
+            for k in range(rows.shape[0]):
+                rows[k] = 0
+            for k in range(self.gradient.shape[0]):
+                self.gradient[k] = 0
+            for k in range(self.row.shape[0]):
+                rows[self.row[k]] += self.weight[k] * x[self.column[k]]
+            for k in range(self.variable.shape[0]):
+                value = slope = bend = 0
+                at = x[self.variable[k]]
+                for power in range(self.coefficients.shape[1]):
+                    bend = bend * at + 2 * slope
+                    slope = slope * at + value
+                    value = value * at + self.coefficients[k, power]
+                total += value
+                self.gradient[self.variable[k]] += slope
+                self.curvature[k] = bend
+        return total
 
 
 def components(int count, const int[::1] first, const int[::1] second):

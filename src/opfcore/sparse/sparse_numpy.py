@@ -21,16 +21,25 @@ class Product:
             out[:rows] += self._matrix @ x[:columns]
 
 
-def polynomials(
-    coefficients: Floats, variable: Indices, x: Floats, gradient: Floats, curvature: Floats
-) -> float:
-    at = x[variable]
-    value = slope = bend = np.zeros(len(at))
-    for coefficient in coefficients.T:
-        value, slope, bend = value * at + coefficient, slope * at + value, bend * at + 2 * slope
-    gradient += np.bincount(variable, slope, len(gradient))
-    curvature[:] = bend
-    return float(value.sum())
+class Terms:
+    def __init__(
+        self, row: Indices, column: Indices, weight: Floats, variable: Indices, coefficients: Floats,
+        gradient: Floats, curvature: Floats,
+    ) -> None:  # fmt: skip
+        self._linear, self._weight = Product(row, column), weight
+        self._variable, self._coefficients = variable, coefficients
+        self._gradient, self._curvature = gradient, curvature
+
+    def evaluate(self, x: Floats, rows: Floats) -> float:
+        rows.fill(0)
+        self._linear.add(self._weight, x, rows)
+        at = x[self._variable]
+        value = slope = bend = np.zeros(len(at))
+        for coefficient in self._coefficients.T:
+            value, slope, bend = value * at + coefficient, slope * at + value, bend * at + 2 * slope
+        self._gradient[:] = np.bincount(self._variable, slope, len(self._gradient))
+        self._curvature[:] = bend
+        return float(value.sum())
 
 
 def components(count: int, first: Indices, second: Indices) -> Indices:

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from opfcore.assembly.columns import find_rows
 from opfpy.errors import CaseError
 from opfpy.formats.cases import write_case
 from opfpy.formats.limits import MAX_COLUMNS, max_computed_values
@@ -189,12 +190,9 @@ def bus_rows(net: Network, numbers: ArrayLike) -> np.ndarray:
     ids, wanted = net.bus.id, np.asarray(numbers)
     if not len(ids):
         return np.full(wanted.shape, -1)
-    top = ids.max()
-    if ids.dtype == wanted.dtype == np.int64 and ids.min() >= 0 and top < 64 * len(ids) + 10_000:
-        # Shifted by one, so that numbers out of range are clipped to a -1 at either end.
-        lookup = np.full(top + 3, -1)
-        lookup[ids + 1] = np.arange(len(ids))
-        return lookup.take(wanted + 1, mode="clip")
+    is_plain = wanted.ndim == 1 and ids.dtype == wanted.dtype == np.int64
+    if is_plain and (found := find_rows(ids, wanted)) is not None:
+        return found
     order = np.argsort(ids, kind="stable")
     rows = order.take(np.searchsorted(ids[order], wanted), mode="clip")
     return np.where(ids[rows] == wanted, rows, -1)

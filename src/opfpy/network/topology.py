@@ -8,11 +8,12 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from opfcore.arrays import Indices, Mask, as_indices
+from opfcore.assembly.elements import connected
 from opfcore.sparse.sparse import components
 from opfpy.errors import CaseError
 from opfpy.network.model import Network, bus_rows
@@ -22,6 +23,7 @@ from opfpy.network.quantities import BASE
 from opfpy.network.stars import as_opened
 
 PV, REFERENCE, ISOLATED = 2, 3, 4
+_NO_LINKS = np.zeros(0, dtype=int), np.zeros(0, dtype=np.int32), np.zeros(0, dtype=np.int32)
 
 Outage = tuple[str, int]  # ("branch", row), ("gen", row) or ("shunt", bus number)
 Contingency = tuple[Outage, ...]  # lost together
@@ -99,64 +101,73 @@ class Topology:
 def find_topology(net: Network, contingencies: Sequence[Contingency] = (), dclines: bool = True) -> Topology:
     """No contingency may split the grid: each state has the islands and the references of the base."""
     bus, gen, branch, dcline = net.bus, net.gen, net.branch, net.dcline
-    numbers = [gen.bus, branch.from_bus, branch.to_bus, dcline.from_bus, dcline.to_bus]
-    at = np.split(bus_rows(net, np.concatenate(numbers)), np.cumsum([len(part) for part in numbers[:-1]]))
-    gen_at, from_at, to_at, dc_from_at, dc_to_at = at
+    gen_at, ends = bus_rows(net, gen.bus), (bus_rows(net, branch.from_bus), bus_rows(net, branch.to_bus))
+    tables = [(gen.status > 0, gen_at, gen_at), (branch.status != 0, *ends)]
+    if dclines and len(dcline):
+        tables.append((dcline.status > 0, bus_rows(net, dcline.from_bus), bus_rows(net, dcline.to_bus)))
     alive = bus.type != ISOLATED
-    gen_on = (gen.status > 0) & alive[gen_at]
-    branch_on = (branch.status != 0) & alive[from_at] & alive[to_at]
-    dcline_on = (dcline.status > 0) & alive[dc_from_at] & alive[dc_to_at] & dclines
+    dead = _NO_LINKS[0]
+    while True:  # a second time if an island has no source
+        rows = alive.nonzero()[0]
+        position = np.empty(len(alive), dtype=np.int32)
+        position[:], position[rows] = -1, np.arange(len(rows))
+        gens, branches, links, *_ = *[connected(on, position, *at) for on, *at in tables], _NO_LINKS
+        island, fed = components(len(rows), *branches[1:]), np.zeros(len(rows), dtype=bool)
+        fed[island[gens[1]]] = True
+        if len(links[0]):
+            fed[island[links[1]]] = fed[island[links[2]]] = True
+        if isinstance(net, Periods):
+            at = position[bus_rows(net, net.storage.bus)]
+            fed[island[at[at >= 0]]] = True
+        if np.count_nonzero(is_fed := fed[island]) == len(rows):
+            break
+        dead = rows[~is_fed]
+        alive[dead] = False
+    if not len(rows):
+        raise CaseError(f"{net.name} has no generator in service, so there is nothing to solve")
+    references, is_slack = _references(bus.type[rows], island, gens[1])
+    in_base = np.empty(max(len(rows), len(gens[0]), len(branches[0]), len(links[0])), dtype=int)
+    in_base[:] = BASE
+    elements = [Elements(each, in_base[: len(each)]) for each in (rows, gens[0], branches[0], links[0])]
+    base = Topology(
+        elements[0], elements[1], elements[2], elements[3], gens[1], *branches[1:], *links[1:],
+        island, references, is_slack, has_shunt=is_fed, dead=dead, outages=(),
+    )  # fmt: skip
+    return _with_outages(base, net, contingencies, position) if contingencies else base
 
-    island = components(len(bus), as_indices(from_at[branch_on]), as_indices(to_at[branch_on]))
-    fed = np.zeros(len(bus), dtype=bool)
-    for sources in gen_at[gen_on], dc_from_at[dcline_on], dc_to_at[dcline_on]:
-        fed[island[sources]] = True
-    if isinstance(net, Periods):
-        fed[island[bus_rows(net, net.storage.bus)]] = True
-    dead = np.flatnonzero(alive & ~fed[island])
-    alive[dead] = False
-    branch_on &= alive[from_at]
 
-    opened = as_opened(net, contingencies) if contingencies else ()
+def _with_outages(
+    base: Topology, net: Network, contingencies: Sequence[Contingency], position: Indices
+) -> Topology:
+    """`position` is that of each row of the bus table in the base state, or -1."""
+    opened, count, states = as_opened(net, contingencies), len(base.island), 1 + len(contingencies)
 
-    def in_each_state(on: Mask, kind: str = "") -> Elements:
-        if not contingencies:
-            rows = np.flatnonzero(on)
-            return Elements(rows, np.full(len(rows), BASE))
-        states = np.tile(on, (1 + len(contingencies), 1))
+    def in_each_state(elements: Elements, kind: str, *buses: Indices) -> tuple[Any, ...]:
+        """The elements, and then their buses."""
+        kept = np.ones((states, len(getattr(net, kind))), dtype=bool)
         for state, outages in enumerate(opened, start=1):
-            states[state, [row for lost, row in outages if lost == kind]] = False
-        in_state, rows = np.nonzero(states)
-        return Elements(rows, in_state + BASE)
+            kept[state, [row for lost, row in outages if lost == kind]] = False
+        state_of, twin = np.nonzero(kept[:, elements.row])
+        return Elements(elements.row[twin], state_of + BASE), *(
+            as_indices(at[twin] + count * state_of) for at in buses
+        )
 
-    position, count = np.cumsum(alive) - 1, np.count_nonzero(alive)
-
-    def bus_of(elements: Elements, bus_row: np.ndarray) -> Indices:
-        return as_indices(position[bus_row[elements.row]] + count * (elements.contingency - BASE))
-
-    buses, gens = in_each_state(alive), in_each_state(gen_on, "gen")
-    branches, links = in_each_state(branch_on, "branch"), in_each_state(dcline_on)
-    gen_bus, from_bus, to_bus = bus_of(gens, gen_at), bus_of(branches, from_at), bus_of(branches, to_at)
-    has_shunt = np.ones(len(buses.row), dtype=bool)
+    gens, gen_bus = in_each_state(base.gens, "gen", base.gen_bus)
+    branches, from_bus, to_bus = in_each_state(base.branches, "branch", base.from_bus, base.to_bus)
+    links, dcline_from, dcline_to = in_each_state(base.dclines, "dcline", base.dcline_from, base.dcline_to)
+    has_shunt, offsets = np.ones(states * count, dtype=bool), np.arange(states)[:, None]
     for state, outages in enumerate(opened, start=1):
         if lost := [number for kind, number in outages if kind == "shunt"]:
-            rows = bus_rows(net, lost)
-            has_shunt[state * count + position[rows[alive[rows]]]] = False
-    if not count:
-        raise CaseError(f"{net.name} has no generator in service, so there is nothing to solve")
-    if count < len(bus):
-        island = as_indices(np.unique(island[alive], return_inverse=True)[1])
-    references, is_slack = _references(bus.type[alive], island, gen_bus[gens.in_base])
-    states = np.arange(1 + len(contingencies))[:, None]
+            at = position[bus_rows(net, lost)]
+            has_shunt[state * count + at[at >= 0]] = False
     return Topology(
-        buses, gens, branches, links, gen_bus, from_bus, to_bus,
-        dcline_from=bus_of(links, dc_from_at),
-        dcline_to=bus_of(links, dc_to_at),
-        island=as_indices((island + states * (island.max(initial=0) + 1)).ravel()),
-        references=as_indices((references + states * count).ravel()),
-        is_slack=np.tile(is_slack, len(states)),
+        in_each_state(base.buses, "bus")[0], gens, branches, links, gen_bus, from_bus, to_bus,
+        dcline_from, dcline_to,
+        island=as_indices((base.island + offsets * (base.island.max() + 1)).ravel()),
+        references=as_indices((base.references + offsets * count).ravel()),
+        is_slack=np.tile(base.is_slack, states),
         has_shunt=has_shunt,
-        dead=dead,
+        dead=base.dead,
         outages=tuple(contingencies),
     )  # fmt: skip
 
@@ -166,11 +177,12 @@ def _references(bus_type: np.ndarray, island: Indices, gen_bus: Indices) -> tupl
     is_reference, generates = bus_type == REFERENCE, np.zeros(len(island), dtype=bool)
     generates[gen_bus] = True
     is_slack = is_reference & generates
-    islands = island.max(initial=-1) + 1
-    lacks_slack = np.bincount(island[is_slack], minlength=islands) == 0
-    if lacks_slack.any():
+    islands = int(island[island.argmax()]) + 1
+    with_slack = np.bincount(island[is_slack], minlength=islands)
+    if np.count_nonzero(with_slack) < islands:
+        lacks_slack = with_slack == 0
         ranked = np.lexsort((bus_type != PV, ~generates, island))
         chosen = ranked[np.searchsorted(island[ranked], np.arange(islands))]
         is_slack[chosen[lacks_slack]] = True
         is_reference[chosen[np.bincount(island[is_reference], minlength=islands) == 0]] = True
-    return as_indices(np.flatnonzero(is_reference)), is_slack
+    return as_indices(is_reference.nonzero()[0]), is_slack

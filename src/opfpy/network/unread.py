@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from opfcore.assembly.columns import all_polynomials
 from opfpy.formats.matpower.mfile import SKIPPED_FIELD
 from opfpy.formats.matpower.mfile import UNMODELLED_FIELD as UNMODELLED_FIELD
 from opfpy.network.table import Table
@@ -114,7 +115,7 @@ def unread_columns(key: str, table: Table, positions: Mapping[str, int]) -> Iter
 
 def unread_costs(key: str, cost: np.ndarray | None, status: np.ndarray) -> Iterator[str]:
     """A text if a row has values beyond those that its NCOST counts, as a decimal comma leaves them."""
-    if cost is None or cost.shape[1] <= 4:
+    if cost is None or cost.shape[1] <= 4 or all_polynomials(cost, full=True):
         return
     used = np.where(cost[:, 0] == 1, 2, 1) * cost[:, 3]
     if used.min(initial=np.inf) >= cost.shape[1] - 4:

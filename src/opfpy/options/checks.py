@@ -12,13 +12,15 @@ import numpy as np
 
 from opfpy.errors import CaseError
 
+_CHOOSABLE = str, int, np.integer, type(None)
+
 
 def bad(name: str, value: Any, wanted: str) -> CaseError:
     return CaseError(f"{name} must be {wanted}, not {value!r:.80}")
 
 
 def choice(name: str, value: Any, valid: Collection[Any]) -> Any:
-    if isinstance(value, str | int | np.integer | None) and value in valid:
+    if isinstance(value, _CHOOSABLE) and value in valid:
         return value
     near = get_close_matches(str(value), [str(each) for each in valid], 1)
     hint = f" Did you mean {near[0]!r}?" if near else ""
@@ -26,7 +28,7 @@ def choice(name: str, value: Any, valid: Collection[Any]) -> Any:
 
 
 def flag(name: str, value: Any) -> bool:
-    if not isinstance(value, bool | np.bool_ | int) or value not in (0, 1):
+    if not isinstance(value, (int, np.bool_)) or value not in (0, 1):
         raise bad(name, value, "True or False")
     return bool(value)
 
@@ -36,7 +38,7 @@ def number(
 ) -> float:
     if (
         isinstance(value, bool)
-        or not isinstance(value, Real)
+        or not isinstance(value, (float, int, Real))  # the first two are much quicker to ask for
         or math.isnan(value)
         or (finite and math.isinf(value))
     ):
@@ -70,6 +72,8 @@ def function(name: str, value: Any, arguments: str) -> None:
 
 
 def sequence(name: str, value: Any, wanted: str) -> tuple[Any, ...]:
+    if type(value) in (tuple, list):
+        return tuple(value)
     if isinstance(value, str | Mapping) or not isinstance(value, Iterable) or getattr(value, "ndim", 1) == 0:
         raise bad(name, value, wanted)
     return tuple(value)

@@ -59,13 +59,20 @@ class Checked:
 def split_options(options: Mapping[str, Any], *kinds: type[Checked]) -> list[Any]:
     """One instance of each kind, from the options that it declares."""
     names = [defaults(kind.keywords) for kind in kinds]
-    for name in options:
-        if not any(name in known for known in names):
+    shares = [{name: options[name] for name in options if name in known} for known in names]
+    if sum(map(len, shares)) != len(options):
+        for name in options:
             checks.choice("option", name, [name for known in names for name in known])
     return [
-        kind(**{name: value for name, value in options.items() if name in known})
-        for kind, known in zip(kinds, names, strict=True)
+        kind(**share) if share else _by_default(kind).replace()
+        for kind, share in zip(kinds, shares, strict=True)
     ]
+
+
+@cache
+def _by_default(kind: type[Checked]) -> Checked:
+    """Checked once. Its copies share its empty lists and dicts, which nothing writes to."""
+    return kind()
 
 
 def shows_options(keywords: type) -> Callable[[Function], Function]:

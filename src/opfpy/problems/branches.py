@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from opfcore.arrays import Floats, Mask, as_indices
+from opfcore.assembly import elements as compiled
 from opfcore.equations.grid import Grid
 from opfpy.network.model import RATING_SCALES, Network
 from opfpy.network.quantities import BASE
@@ -12,7 +13,6 @@ from opfpy.network.topology import Elements
 from opfpy.problems.builder import Builder
 from opfpy.problems.dc import parts as dc
 
-_UNLIMITED = 1e10
 # With no voltages to give way, a radian can be worth a million times as much as a p.u. of power. At weight 1,
 # ROW_SOFTNESS would let the multiplier get there only over hundreds of iterations.
 _DC_ANGLE_WEIGHT = 100.0
@@ -20,11 +20,11 @@ _DC_ANGLE_WEIGHT = 100.0
 
 def ratings(net: Network, branches: Elements, contingency_rating: str = "A") -> Floats:
     """In p.u., infinite where there is no limit."""
-    rating = net.branch.rate_a[branches.row]
+    rating = compiled.ratings(branches.row, net.branch.rate_a, net.base_mva)
     if contingency_rating != "A":
-        after = net.branch[f"rate_{contingency_rating.lower()}"][branches.row]
-        rating = np.where(branches.contingency == BASE, rating, after)
-    return np.where((rating > 0) & (rating < _UNLIMITED), rating / net.base_mva, np.inf)
+        after, stated = branches.in_base.stop, net.branch[f"rate_{contingency_rating.lower()}"]
+        rating[after:] = compiled.ratings(branches.row[after:], stated, net.base_mva)
+    return rating
 
 
 def rating_scales(net: Network, rows: np.ndarray, current: bool) -> Floats:
@@ -38,12 +38,7 @@ def rating_scales(net: Network, rows: np.ndarray, current: bool) -> Floats:
 
 def angle_limits(net: Network, rows: np.ndarray) -> tuple[Floats, Floats]:
     """In radians, infinite where there is no limit."""
-    lower, upper = net.branch.angmin[rows], net.branch.angmax[rows]
-    stated = (lower != 0) | (upper != 0)
-    return (
-        np.where(stated & (lower > -360), np.radians(lower), -np.inf),
-        np.where(stated & (upper < 360), np.radians(upper), np.inf),
-    )
+    return compiled.angle_limits(rows, net.branch.angmin, net.branch.angmax)
 
 
 def active_flow_weights(grid: Grid, branches: np.ndarray, to_end: bool) -> Floats:
@@ -53,45 +48,50 @@ def active_flow_weights(grid: Grid, branches: np.ndarray, to_end: bool) -> Float
 
 
 def add_flow_limits(parts: Builder, kind: str, rating: Floats) -> None:
-    grid, limited = parts.grid, np.flatnonzero(rating < np.inf)
+    grid, limited = parts.grid, (rating < np.inf).nonzero()[0]
     grid.limited, grid.rating, grid.limit_kind = as_indices(limited), rating[limited], kind
     grid.first_limit_row = parts.rows.count
     elements = parts.topology.branches.at(limited)
     # Beyond the rating a row is the excess over it, of which an end with a higher rating may have some.
-    allowed = grid.rating[:, None] * (rating_scales(parts.net, elements.row, kind == "I") - 1)
-    rows = parts.add_rows(2 * len(limited), -np.inf, allowed.ravel(), spread=grid.rating.repeat(2))
+    allowed: Floats | float = 0.0
+    if kind == "I":
+        allowed = (grid.rating[:, None] * (rating_scales(parts.net, elements.row, True) - 1)).ravel()
+    rows = parts.add_rows(2 * len(limited), -np.inf, allowed, spread=grid.rating.repeat(2))
     parts.name_rows("flow_from", elements, rows[::2], -np.inf, 0.0)
     parts.name_rows("flow_to", elements, rows[1::2], -np.inf, 0.0)
 
 
 def implied_angle_limits(parts: Builder, rating: Floats, vmin: Floats, current: bool) -> Mask:
-    """Branches whose rating already keeps the angle difference inside its limits, which then need no row.
-
-    The current at the to end is ytf Vf' + ytt Vt, so Vf' lies in a disc around -(ytt / ytf) Vt.
-    """
-    grid, lowest = parts.grid, np.maximum(vmin[parts.grid.to_bus], 1e-9)
-    y = grid.admittance.view(complex)
-    rating = rating * rating_scales(parts.net, parts.topology.branches.row, current)[:, 1]
-    sine = rating / (np.abs(y[:, 3]) * (lowest if current else lowest**2) + 1e-300)
-    reach = np.where(sine < 1, np.arcsin(np.minimum(sine, 1)), np.inf)
-    centre = grid.shift + np.angle(-y[:, 2] * y[:, 3].conj())
-    lower, upper = angle_limits(parts.net, parts.topology.branches.row)
-    implied = (centre - reach > lower) & (centre + reach < upper)
-    implied[grid.controlled[grid.shift_variable >= 0]] = False
+    """Branches whose rating already keeps the angle difference inside its limits, which then need no row."""
+    grid, rows = parts.grid, parts.topology.branches.row
+    if current:
+        rating = rating * rating_scales(parts.net, rows, current)[:, 1]
+    parts.angle_limits = lower, upper = angle_limits(parts.net, rows)
+    implied = compiled.implied_angle_limits(grid, rating, vmin, lower, upper, current)
+    if len(grid.controlled):
+        implied[grid.controlled[grid.shift_variable >= 0]] = False
     return implied
+
+
+def in_need_of_rows(lower: Floats, upper: Floats, implied: Mask | bool) -> np.ndarray:
+    """The branches that have an angle limit which is not implied."""
+    return (((lower > -np.inf) | (upper < np.inf)) > implied).nonzero()[0]
 
 
 def add_angle_limits(parts: Builder, implied: Mask | bool) -> None:
     grid, branches = parts.grid, parts.topology.branches
-    lower, upper = angle_limits(parts.net, branches.row)
-    limited = np.flatnonzero(((lower > -np.inf) | (upper < np.inf)) & ~np.asarray(implied))
+    parts.angle_limits = lower, upper = parts.angle_limits or angle_limits(parts.net, branches.row)
+    limited = in_need_of_rows(lower, upper, implied)
     lower, upper = lower[limited], upper[limited]
     weight = _DC_ANGLE_WEIGHT if parts.is_dc and not parts.is_soft("angle") else 1.0
     rows = parts.add_rows(len(limited), weight * lower, weight * upper, spread=weight)
     parts.name_rows("angle", branches.at(limited), rows, lower, upper).unit = 1 / weight
-    parts.add_voltage_terms(rows, grid.from_bus[limited], "va", weight)
-    parts.add_voltage_terms(rows, grid.to_bus[limited], "va", -weight)
-    parts.wrapped.add(len(rows), row=rows, centre=np.clip(grid.shift[limited], lower, upper))
+    if len(rows):
+        parts.add_voltage_terms(rows, grid.from_bus[limited], "va", weight)
+        parts.add_voltage_terms(rows, grid.to_bus[limited], "va", -weight)
+        parts.wrapped.add(
+            len(rows), row=rows, centre=np.minimum(np.maximum(grid.shift[limited], lower), upper)
+        )
 
 
 def interface_directions(net: Network) -> Floats:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections import defaultdict
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from typing import Any
@@ -41,20 +40,23 @@ class _Columns:
 
     def __init__(self) -> None:
         self.count = 0
-        self._parts: dict[str, list[tuple[slice, ArrayLike]]] = defaultdict(list)
+        self._parts: list[tuple[slice, dict[str, ArrayLike]]] = []
 
     def add(self, count: int, **values: ArrayLike) -> np.ndarray:
-        span = slice(self.count, self.count + count)
-        self.count += count
-        for name, value in values.items() if count else ():
-            self._parts[name].append((span, value))
-        return np.arange(span.start, span.stop)
+        start = self.count
+        if count:
+            self.count += count
+            self._parts.append((slice(start, self.count), values))
+        return np.arange(start, self.count)
+
+    def write(self, name: str, out: np.ndarray) -> np.ndarray:
+        """Into the head of `out`."""
+        for span, values in self._parts:
+            out[span] = values[name]
+        return out
 
     def array(self, name: str, dtype: type = float, width: tuple[int, ...] = ()) -> np.ndarray:
-        joined: np.ndarray = np.empty((self.count, *width), dtype)
-        for span, value in self._parts[name]:
-            joined[span] = value
-        return joined
+        return self.write(name, np.empty((self.count, *width), dtype))
 
 
 class Builder:
@@ -65,11 +67,13 @@ class Builder:
         self.variables, self.rows, self.linear = _Columns(), _Columns(), _Columns()
         self.branch_terms, self.voltage_terms, self.wrapped = _Columns(), _Columns(), _Columns()
         self.polynomials: list[tuple[np.ndarray, Floats]] = []
+        self.scaled_polynomials: list[tuple[np.ndarray, Floats]] = []  # of the objective times its scale
         self.penalised: list[tuple[np.ndarray, float]] = []  # excess variables and their price
         self.groups: dict[str, Group] = {}
         self.blocks = len(topology.buses.row)
         self.hard_in_base: Collection[str] = ()  # soft families that give way only after a contingency
         self.worst_pays = False  # whether all contingencies share the excess of a soft limit
+        self.angle_limits: tuple[Floats, Floats] | None = None  # of all branches, those with no row too
         self.constant = 0.0
         self.objective_scale = 1.0  # negative to maximise
         self.objective_floor = 1.0

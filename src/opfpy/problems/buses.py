@@ -5,19 +5,37 @@ from __future__ import annotations
 import numpy as np
 
 from opfcore.arrays import Floats
+from opfcore.assembly.elements import in_pairs, pi_models
 from opfcore.equations.grid import Grid
 from opfcore.kkt.layout import LOOSE
 from opfpy.network.loads import CONSTANT_CURRENT, CONSTANT_IMPEDANCE, load_part
 from opfpy.network.model import Network
+from opfpy.network.table import Table
 from opfpy.network.topology import Topology
 from opfpy.problems.builder import Builder, Group
 
+_SPECIAL_BRANCH_COLUMNS = frozenset(
+    ["g", "r_asym", "x_asym", "g_asym", "b_asym", "g_from", "b_from", "g_to", "b_to"]
+)
 _ANCHOR_STIFFNESS = 100.0  # in the scaled objective
 _LOWEST_VOLTAGE = 0.01  # keeps a polar magnitude off zero and below, where the model has mirror images
 
 
 def make_grid(net: Network, topology: Topology, rectangular: bool) -> Grid:
     bus, branch, rows = net.bus, net.branch, topology.branches.row
+    admittance, ratio, shift = pi_models(rows, branch.r, branch.x, branch.b, branch.tap, branch.shift)
+    if not _SPECIAL_BRANCH_COLUMNS.isdisjoint(branch):
+        admittance = _special_admittances(branch, rows, ratio)
+    shunt = in_pairs(topology.buses.row, bus.gs, bus.bs, net.base_mva, -net.base_mva).reshape(-1, 2)
+    if topology.contingencies:
+        shunt[~topology.has_shunt] = 0
+    if (load := load_part(bus, CONSTANT_IMPEDANCE)) is not None:
+        shunt += load[topology.buses.row] / net.base_mva
+    return Grid(rectangular, shunt, topology.from_bus, topology.to_bus, admittance, ratio, shift)
+
+
+def _special_admittances(branch: Table, rows: np.ndarray, ratio: Floats) -> Floats:
+    """Of branches that may have a conductance, or two unlike ends."""
 
     def complex_column(real: str, imaginary: str) -> np.ndarray:
         values = np.zeros(len(rows), dtype=complex)
@@ -27,31 +45,12 @@ def make_grid(net: Network, topology: Topology, rectangular: bool) -> Grid:
         return values
 
     impedance, charging = complex_column("r", "x"), complex_column("g", "b") / 2
-    series = reverse = 1 / impedance
-    reverse_charging = charging
-    if any(name.endswith("_asym") for name in branch.columns):
-        reverse = 1 / (impedance + complex_column("r_asym", "x_asym"))
-        reverse_charging = charging + complex_column("g_asym", "b_asym") / 2
+    series, reverse = 1 / impedance, 1 / (impedance + complex_column("r_asym", "x_asym"))
+    reverse_charging = charging + complex_column("g_asym", "b_asym") / 2
     admittance = np.column_stack([series + charging, -series, -reverse, reverse + reverse_charging])
-    tap = branch.tap[rows]
-    ratio = np.where(tap == 0, 1.0, tap)
-    if "g_from" in branch or "b_from" in branch:  # it stands at the bus, and the kernels' is behind the ratio
-        admittance[:, 0] += complex_column("g_from", "b_from") * ratio**2
-    if "g_to" in branch or "b_to" in branch:
-        admittance[:, 3] += complex_column("g_to", "b_to")
-    shunt = np.column_stack([bus.gs, -bus.bs]).take(topology.buses.row, axis=0) / net.base_mva
-    shunt[~topology.has_shunt] = 0
-    if (load := load_part(bus, CONSTANT_IMPEDANCE)) is not None:
-        shunt += load[topology.buses.row] / net.base_mva
-    return Grid(
-        rectangular=rectangular,
-        shunt=shunt,
-        from_bus=topology.from_bus,
-        to_bus=topology.to_bus,
-        admittance=admittance.conj().view(float),
-        ratio=ratio,
-        shift=np.radians(branch.shift[rows]),
-    )
+    admittance[:, 0] += complex_column("g_from", "b_from") * ratio**2  # the kernels' is behind the ratio
+    admittance[:, 3] += complex_column("g_to", "b_to")
+    return admittance.conj().view(float)
 
 
 def keep_end_shunts_at_buses(parts: Builder) -> None:
@@ -71,7 +70,19 @@ def keep_end_shunts_at_buses(parts: Builder) -> None:
 
 def voltage_variables(rectangular: bool, va: Floats, vm: Floats) -> Floats:
     """Each bus's two variables."""
-    return np.column_stack([vm * np.sin(va), vm * np.cos(va)] if rectangular else [va, vm]).ravel()
+    x = np.empty(2 * len(vm))
+    x[::2], x[1::2] = (vm * np.sin(va), vm * np.cos(va)) if rectangular else (va, vm)
+    return x
+
+
+def demands(net: Network, topology: Topology) -> Floats:
+    """The value of each bus's two balances."""
+    return in_pairs(topology.buses.row, net.bus.pd, net.bus.qd, -net.base_mva, -net.base_mva)
+
+
+def polar_floor(lower: Floats | float, upper: Floats) -> Floats:
+    """The lower limit of a polar magnitude."""
+    return np.minimum(np.maximum(lower, _LOWEST_VOLTAGE), upper)
 
 
 def add_buses(parts: Builder, lower: Floats, upper: Floats, own_multiplier: bool = False) -> None:
@@ -81,15 +92,17 @@ def add_buses(parts: Builder, lower: Floats, upper: Floats, own_multiplier: bool
     everyone = np.arange(count)
     block = everyone.repeat(2)
     by_rows = rectangular or parts.is_soft("vm")
-    low, high = np.full(2 * count, -np.inf), np.full(2 * count, np.inf)
+    low, high = np.empty(2 * count), np.empty(2 * count)
+    low[:], high[:] = -np.inf, np.inf
     if not rectangular:
-        low[1::2] = np.minimum(np.maximum(0 if by_rows else lower, _LOWEST_VOLTAGE), upper)
+        low[1::2] = polar_floor(0.0 if by_rows else lower, upper)
         high[1::2] = np.inf if by_rows else upper
     vm = net.bus.vm[buses.row]
-    present = voltage_variables(rectangular, np.radians(net.bus.va[buses.row]), np.where(vm > 0, vm, 1.0))
-    parts.add_variables(2 * count, low, high, present, block=block)
+    vm[vm <= 0] = 1
+    present = voltage_variables(rectangular, np.radians(net.bus.va[buses.row]), vm)
+    voltages = parts.add_variables(2 * count, low, high, present, block=block)
 
-    demand = np.column_stack([net.bus.pd, net.bus.qd]).take(buses.row, axis=0).ravel() / -net.base_mva
+    demand = demands(net, parts.topology)
     balances = parts.add_rows(2 * count, demand, demand, block=block)
     parts.groups["p_balance"] = Group(buses, balances[::2], is_row=True)
     parts.groups["q_balance"] = Group(buses, balances[1::2], is_row=True)
@@ -101,11 +114,11 @@ def add_buses(parts: Builder, lower: Floats, upper: Floats, own_multiplier: bool
         rows = parts.limited_rows("vm", buses, lower, upper, block=everyone if own_multiplier else LOOSE)
         parts.add_voltage_terms(rows, everyone, "vm", 1.0)
     else:
-        parts.groups["vm"] = Group(buses, 2 * everyone + 1, is_row=False)
+        parts.groups["vm"] = Group(buses, voltages[1::2], is_row=False)
 
 
 def add_references(parts: Builder, angles_matter: bool = False) -> None:
-    """Hold the reference angles. Needs the objective's scale.
+    """Hold the reference angles.
 
     Where only differences matter, a spring holds the angle: its force at the optimum is zero, so it is exact,
     and unlike striking out the variable it leaves the bus a block that can be pivoted on.
@@ -118,8 +131,9 @@ def add_references(parts: Builder, angles_matter: bool = False) -> None:
     parts.wrapped.add(len(rows), row=rows, centre=angle)
     if not angles_matter:
         islands = topology.island[references]
-        alone = rows[np.bincount(islands)[islands] == 1]
+        alone = rows if len(rows) == 1 else rows[np.bincount(islands)[islands] == 1]
         stretch = parts.add_variables(len(alone), -np.inf, np.inf, 0.0)
         parts.add_linear(alone, stretch, -1.0)
-        stiffness = _ANCHOR_STIFFNESS / parts.objective_scale
-        parts.add_polynomials(stretch, np.tile([stiffness / 2, 0, 0], (len(alone), 1)))
+        spring = np.zeros((len(alone), 3))
+        spring[:, 0] = _ANCHOR_STIFFNESS / 2
+        parts.scaled_polynomials.append((stretch, spring))

@@ -5,6 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from opfcore.arrays import Floats
+from opfcore.assembly.columns import all_polynomials
+from opfcore.assembly.elements import cost_polynomials
 from opfpy.problems.builder import Builder
 
 _PIECEWISE = 1
@@ -16,14 +18,11 @@ def add_costs(
     parts: Builder, cost: Floats, variables: np.ndarray, lower: Floats, upper: Floats, at: Floats
 ) -> Floats:
     """Price each variable by its row; limits are in MW. Returns the marginal costs at `at`, all per p.u."""
+    if all_polynomials(cost):
+        return _add_polynomials(parts, cost, variables, at)
     marginal, piecewise = np.zeros(len(cost)), cost[:, _MODEL] == _PIECEWISE
     if not piecewise.all():
-        coefficients = _polynomials(cost[~piecewise], parts.net.base_mva)
-        parts.add_polynomials(variables[~piecewise], coefficients)
-        slope = np.zeros(len(coefficients))
-        for position, power in enumerate(range(coefficients.shape[1] - 1, 0, -1)):
-            slope = slope * at[~piecewise] + power * coefficients[:, position]
-        marginal[~piecewise] = slope
+        marginal[~piecewise] = _add_polynomials(parts, *(each[~piecewise] for each in (cost, variables, at)))
     if piecewise.any():
         marginal[piecewise] = _add_pieces(
             parts, *(values[piecewise] for values in (cost, variables, lower, upper, at))
@@ -31,13 +30,11 @@ def add_costs(
     return marginal
 
 
-def _polynomials(cost: Floats, base_mva: float) -> Floats:
-    count = cost[:, _COUNT, None].astype(int)
-    power = np.arange(count.max())[::-1]
-    column = (_DATA + count - 1 - power).clip(0)
-    return np.where(power < count, np.take_along_axis(cost, column, axis=1), 0) * base_mva ** power.astype(
-        float
-    )
+def _add_polynomials(parts: Builder, cost: Floats, variables: np.ndarray, at: Floats) -> Floats:
+    coefficients, marginal = cost_polynomials(cost, parts.net.base_mva, at)
+    if len(variables):
+        parts.add_polynomials(variables, coefficients)
+    return marginal
 
 
 def _add_pieces(

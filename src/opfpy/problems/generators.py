@@ -7,12 +7,14 @@ from typing import NamedTuple
 import numpy as np
 
 from opfcore.arrays import Floats
+from opfcore.assembly.columns import all_at_least
+from opfcore.assembly.elements import even_dispatch, middles, per_unit
 from opfcore.kkt.layout import LOOSE
 from opfpy.network.loads import active_load
 from opfpy.network.model import Network
 from opfpy.network.quantities import BASE
 from opfpy.network.table import Table
-from opfpy.network.topology import Elements
+from opfpy.network.topology import Elements, Topology
 from opfpy.problems.builder import Builder
 from opfpy.problems.options import ProblemOptions
 
@@ -30,28 +32,46 @@ class Outputs(NamedTuple):
     is_free: np.ndarray  # whether the active output can move
 
 
-def add_generators(parts: Builder, options: ProblemOptions) -> Outputs:
-    net, topology = parts.net, parts.topology
-    gen, gens, base_mva = net.gen, topology.gens, net.base_mva
-    is_slack = topology.is_slack[topology.gen_bus]
-    (pmin, pmax), (qmin, qmax) = (
-        np.array(options.within_move(net, name, gen[name], gen[lower], gen[upper]))[:, gens.row] / base_mva
-        for name, lower, upper in (("pg", "pmin", "pmax"), ("qg", "qmin", "qmax"))
-    )
-    present = gen.pg[gens.row] / base_mva
+class OutputRanges(NamedTuple):
+    """Of each generator in each state, in p.u. `pg` and `qg` are as in the case."""
+
+    pmin: Floats
+    pmax: Floats
+    pg: Floats
+    qmin: Floats
+    qmax: Floats
+    qg: Floats
+
+    def reactive_middles(self) -> Floats:
+        return middles(self.qmin, self.qmax, _WIDE)
+
+
+def output_ranges(net: Network, topology: Topology, options: ProblemOptions) -> OutputRanges:
+    gen, rows = net.gen, topology.gens.row
+    active = options.within_move(net, "pg", gen.pg, gen.pmin, gen.pmax)
+    reactive = options.within_move(net, "qg", gen.qg, gen.qmin, gen.qmax)
+    ranges = per_unit(rows, net.base_mva, *active, gen.pg, *reactive, gen.qg)
     if not options.redispatch:
-        pmin, pmax = np.where(is_slack, [pmin, pmax], held_outputs(net, gens.row) / base_mva)
-    dispatch = _even_dispatch(parts, pmin, pmax)
+        is_slack = topology.is_slack[topology.gen_bus]
+        ranges[:2] = np.where(is_slack, ranges[:2], held_outputs(net, rows) / net.base_mva)
+    return OutputRanges(*ranges)
+
+
+def add_generators(parts: Builder, options: ProblemOptions) -> Outputs:
+    topology = parts.topology
+    pmin, pmax, present, qmin, qmax, qg = ranges = output_ranges(parts.net, topology, options)
+    dispatch, balance = first_dispatch(parts.net, topology, pmin, pmax, parts.is_dc), 2 * topology.gen_bus
     pg = _add_active_outputs(parts, options, pmin, pmax, present, dispatch)
-    parts.add_linear(2 * topology.gen_bus, pg, -1.0)
+    parts.add_linear(balance, pg, -1.0)
     if parts.is_dc:
         return Outputs(pg, pg[:0], dispatch, pmin < pmax)
-    middle = np.clip((qmin.clip(-_WIDE, _WIDE) + qmax.clip(-_WIDE, _WIDE)) / 2, qmin, qmax)
-    qg = parts.limited_variables("qg", gens, qmin, qmax, gen.qg[gens.row] / base_mva, middle)
-    parts.add_linear(2 * topology.gen_bus + 1, qg, -1.0)
+    qg = parts.limited_variables("qg", topology.gens, qmin, qmax, qg, ranges.reactive_middles())
+    parts.add_linear(balance + 1, qg, -1.0)
     outputs = Outputs(pg, qg, dispatch, pmin < pmax)
-    _hold_power_factors(parts, outputs)
-    _add_capability_curves(parts, outputs)
+    if has_negative_outputs(parts.net.gen):
+        _hold_power_factors(parts, outputs)
+    if has_capability_curves(parts.net.gen):
+        _add_capability_curves(parts, outputs)
     return outputs
 
 
@@ -62,18 +82,12 @@ def held_outputs(net: Network, rows: np.ndarray) -> Floats:
     return np.where(np.abs(pg - within) <= _ROUNDING * net.base_mva, within, pg)
 
 
-def _even_dispatch(parts: Builder, lower: Floats, upper: Floats) -> Floats:
+def first_dispatch(net: Network, topology: Topology, lower: Floats, upper: Floats, is_dc: bool) -> Floats:
     """Every generator of an island at the same share of its range, so that they cover the load."""
-    topology = parts.topology
-    load = active_load(parts.net.bus)[topology.buses.row] / parts.net.base_mva
-    reach = _WIDE + np.abs(load[topology.buses.in_base]).sum()
-    low, high = np.clip(-reach, lower, upper), np.clip(reach, lower, upper)
-    island, wanted = (
-        topology.island[topology.gen_bus],
-        np.bincount(topology.island, load) * (1 if parts.is_dc else 1 + _EXPECTED_LOSSES),
-    )
-    least, span = np.bincount(island, low, len(wanted)), np.bincount(island, high - low, len(wanted))
-    return low + np.clip((wanted - least) / np.maximum(span, 1e-9), 0, 1)[island] * (high - low)
+    load = active_load(net.bus)[topology.buses.row] / net.base_mva
+    reach = _WIDE + np.add.reduce(np.abs(load[topology.buses.in_base]))
+    surplus = 1 if is_dc else 1 + _EXPECTED_LOSSES
+    return even_dispatch(load, topology.island, topology.gen_bus, lower, upper, reach, surplus)
 
 
 def _add_active_outputs(
@@ -113,6 +127,14 @@ def held_power_factors(gen: Table) -> Floats:
     with np.errstate(all="ignore"):
         ratio = (gen.qmin + gen.qmax) / gen.pmin
     return np.where(is_load & np.isfinite(ratio), ratio, np.nan)
+
+
+def has_negative_outputs(gen: Table) -> bool:
+    return not all_at_least(vars(gen), ["pmin"], 0.0)
+
+
+def has_capability_curves(gen: Table) -> bool:
+    return bool(np.count_nonzero(gen.pc1 != gen.pc2))
 
 
 def _hold_power_factors(parts: Builder, outputs: Outputs) -> None:

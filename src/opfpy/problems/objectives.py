@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+from typing import Protocol
+
 import numpy as np
 
-from opfcore.arrays import Floats
+from opfcore.arrays import Floats, Mask
 from opfpy.errors import CaseError
 from opfpy.network.loads import has_zip_load
+from opfpy.network.model import Network
 from opfpy.network.periods import Periods
 from opfpy.network.quantities import BASE
 from opfpy.network.topology import ISOLATED
@@ -19,7 +22,16 @@ from opfpy.problems.options import ProblemOptions
 PRICE = 10.0
 
 
-def scale_objective(parts: Builder, worth: float, resolution: float) -> None:
+class Scaled(Protocol):
+    """A builder, or the program made from it."""
+
+    net: Network
+    objective_scale: float
+    objective_floor: float
+    price_guess: float
+
+
+def scale_objective(parts: Scaled, worth: float, resolution: float) -> None:
     """One p.u. of power is `worth` this much objective; below `resolution` the gap is judged absolutely."""
     parts.objective_scale = PRICE / worth
     parts.objective_floor = abs(parts.objective_scale) * resolution
@@ -38,8 +50,7 @@ def add_generation_cost(parts: Builder, outputs: Outputs) -> None:
     marginal = add_costs(
         parts, net.gencost[rows], outputs.pg[base], gen.pmin[rows], gen.pmax[rows], outputs.dispatch[base]
     )
-    marginal = marginal[outputs.is_free[base]] if outputs.is_free[base].any() else marginal
-    largest = np.abs(marginal).max(initial=0)
+    of_q = None
     if len(net.gencost) >= 2 * len(gen) and not parts.is_dc:
         of_q = add_costs(
             parts,
@@ -49,10 +60,18 @@ def add_generation_cost(parts: Builder, outputs: Outputs) -> None:
             gen.qmax[rows],
             np.zeros(len(rows)),
         )
-        largest = largest or np.abs(of_q).max(initial=0)
-    worth = largest or net.base_mva
+    scale_cost(parts, marginal, outputs.is_free[base], of_q)
+
+
+def scale_cost(parts: Scaled, marginal: Floats, is_free: Mask, of_q: Floats | None = None) -> None:
+    """By the dearest marginal cost at the start, of an output that can move if there is one."""
+    marginal = free if len(free := marginal[is_free]) else marginal
+    largest = np.maximum.reduce(np.abs(marginal), initial=0)
+    if not largest and of_q is not None:
+        largest = np.abs(of_q).max(initial=0)
+    worth = float(largest or parts.net.base_mva)
     scale_objective(parts, worth, resolution=1e-3 * worth)
-    parts.price_guess = parts.objective_scale * marginal.sum() / max(len(marginal), 1)
+    parts.price_guess = parts.objective_scale * float(np.add.reduce(marginal)) / max(len(marginal), 1)
 
 
 def add_losses(parts: Builder, options: ProblemOptions) -> None:

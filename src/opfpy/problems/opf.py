@@ -29,7 +29,7 @@ _MATRIX_FIELDS = ("A", "N")
 def apply_options(net: Network, options: ProblemOptions) -> Network:
     """The network with `load_scale` and `voltage` written into it."""
     for name in _MATRIX_FIELDS:
-        if 0 not in np.shape(net.extra.get(name, ())):
+        if name in net.extra and 0 not in np.shape(net.extra[name]):
             raise CaseError(
                 f"{net.name} has MATPOWER's user matrix {name!r}, which opfpy does not read. State it with "
                 f"constraints= or costs=, and remove it: del net.extra[{name!r}]"

@@ -7,6 +7,7 @@ from collections.abc import Callable
 import numpy as np
 
 from opfcore.arrays import Floats
+from opfcore.assembly.patterns import laplacian
 from opfcore.equations.grid import NONE
 from opfcore.kkt.system import KKTSystem
 from opfcore.pairs.bounds import FIXED
@@ -33,34 +34,29 @@ def fitted(program: Program, kkt: KKTSystem, dc_flows: bool = False) -> Start:
     """
     grid, sparsity, topology = program.grid, program.sparsity, program.topology
     buses, x = len(grid.shunt), program.guess.copy()
-    weight = np.hypot(grid.admittance[:, 2], grid.admittance[:, 3])
     lower, upper = _voltage_range(program)
-    hessian, rhs, solution = np.zeros(len(sparsity.hessian_row)), *np.zeros((2, sparsity.n + sparsity.m))
-    ratio, shift = _transformers(program, x)
-    grid.laplacian(weight, hessian)
-    for offset, across in enumerate((weight * shift, weight * np.log(ratio))):
-        rhs[offset : 2 * buses : 2] = np.bincount(grid.from_bus, across, buses) - np.bincount(
-            grid.to_bus, across, buses
-        )
+    size, references = sparsity.n + sparsity.m, topology.references
+    hessian, rhs, solution = np.zeros(len(sparsity.hessian_row)), np.zeros(size), np.zeros(size)
+    laplacian(grid, *_transformers(program, x), hessian, rhs)
     rhs[1 : 2 * buses : 2] += _VOLTAGE_PULL * np.log((lower + upper) / 2)
     if dc_flows:
         rhs[: 2 * buses : 2] += _balanced_injections(program, x)
-    diagonal = np.append(np.full(sparsity.n, FIXED), np.full(sparsity.m, -1.0))
-    diagonal[: 2 * buses : 2], diagonal[1 : 2 * buses : 2] = 0, _VOLTAGE_PULL
-    diagonal[2 * topology.references] = _ANGLE_PULL
-    rhs[2 * topology.references] += _ANGLE_PULL * np.radians(
-        program.net.bus.va[topology.buses.row[topology.references]]
-    )
+    diagonal, anchored = np.zeros(size), 2 * references
+    diagonal[2 * buses : sparsity.n], diagonal[sparsity.n :] = FIXED, -1.0
+    diagonal[1 : 2 * buses : 2], diagonal[anchored] = _VOLTAGE_PULL, _ANGLE_PULL
+    rhs[anchored] += _ANGLE_PULL * np.radians(program.net.bus.va[topology.buses.row[references]])
     kkt.factor(hessian, np.zeros(len(sparsity.jacobian_row)), diagonal)
     kkt.solve(rhs, solution, refine=False)
     margin = _INSIDE * (upper - lower)
-    vm = np.exp(solution[1 : 2 * buses : 2]).clip(lower + margin, upper - margin)
+    vm = _between(np.exp(solution[1 : 2 * buses : 2]), lower + margin, upper - margin)
     return _cold(program, x, solution[: 2 * buses : 2], vm)
 
 
 def _transformers(program: Program, x: Floats) -> tuple[Floats, Floats]:
     """Move the free ratios and shifts in x inside their limits, and return those of all branches."""
     grid = program.grid
+    if not len(grid.controlled):
+        return grid.ratio, grid.shift
     ratio, shift = grid.ratio.copy(), grid.shift.copy()
     for name in "tap", "shift":
         if group := program.groups.get(name):
@@ -112,7 +108,8 @@ def present(program: Program, solved: Network | None = None) -> Start:
 
 def holds_a_solution(program: Program) -> bool:
     """Whether the case's own voltages and outputs nearly balance, as in a file saved from a power flow."""
-    if not np.ptp(program.net.bus.va[program.topology.buses.row]):
+    va = program.net.bus.va[program.topology.buses.row]
+    if not np.count_nonzero(va != va[0]):
         return False
     rows, balances = np.empty(program.sparsity.m), 2 * program.topology.buses.in_base.stop
     program.evaluate(present(program).x, rows)
@@ -140,7 +137,12 @@ def _voltage_range(program: Program) -> tuple[Floats, Floats]:
     """The limits, narrowed to a band about 1 p.u. where they are too wide to mean anything."""
     unknowns = program.unknowns(program.groups["vm"])
     lower, upper = program.lower[unknowns], program.upper[unknowns]
-    return np.clip(_BAND[0], lower, upper), np.clip(_BAND[1], lower, upper)
+    return _between(_BAND[0], lower, upper), _between(_BAND[1], lower, upper)
+
+
+def _between(values: Floats | float, lower: Floats, upper: Floats) -> Floats:
+    """As np.clip, at a third of its fixed cost."""
+    return np.minimum(np.maximum(values, lower), upper)
 
 
 def _cold(program: Program, x: Floats, va: Floats | None = None, vm: Floats | None = None) -> Start:

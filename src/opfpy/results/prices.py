@@ -46,7 +46,7 @@ def _supply_per_load(net: Network, topology: Topology, references: np.ndarray) -
     from scipy.sparse.linalg import splu
 
     grid, rows = make_grid(net, topology, rectangular=False), topology.buses.row
-    equations, pattern = PowerEquations(grid), grid.jacobian_pattern()
+    equations, pattern = PowerEquations(grid), tuple(grid.jacobian_pattern())
     x = voltage_variables(False, np.radians(net.bus.va[rows]), net.bus.vm[rows])
     entries = np.zeros(len(pattern[0]))
     equations.evaluate(x, np.zeros(len(x)))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from opfcore.assembly.columns import all_polynomials
 from opfpy.network.validation.report import Report, shown
 
 _PIECEWISE, _POLYNOMIAL = 1, 2
@@ -21,7 +22,7 @@ def check_costs(report: Report, key: str, owner: str) -> None:
         twice = f" ({2 * count} to price Q as well)" if owner == "gen" else ""
         report.add(key, f"too {how} {key} rows: {len(cost)}, but {owner} has {count}{twice}")
         return
-    if not len(cost):
+    if not len(cost) or all_polynomials(cost):
         return
     if cost.shape[1] < 4:
         report.add(key, f"{key} rows are too short: model, startup, shutdown and NCOST come before the costs")

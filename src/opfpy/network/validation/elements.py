@@ -6,6 +6,7 @@ from numbers import Real
 
 import numpy as np
 
+from opfcore.assembly.columns import first_of_other_type
 from opfpy.network.loads import ZIP_COLUMNS
 from opfpy.network.model import LAYOUTS, RATING_SCALES, bus_rows
 from opfpy.network.table import Table, is_whole
@@ -17,7 +18,8 @@ _NOT_FLOAT = {"name", *(name for layout in LAYOUTS.values() for name in layout.i
 _FLOATS = {key: {*layout.inputs, *layout.vectors} - _NOT_FLOAT for key, layout in LAYOUTS.items()}
 _FLOATS["bus"].update(ZIP_COLUMNS)
 _FLOATS["branch"].update(_END_SHUNTS, RATING_SCALES)
-_FLOAT64 = np.dtype(np.float64)
+_FLOAT64, _INT64 = np.dtype(np.float64), np.dtype(np.int64)
+_ENDS = [(key, name) for key, names in BUS_COLUMNS.items() for name in names]
 
 
 def check_structure(report: Report) -> None:
@@ -26,9 +28,9 @@ def check_structure(report: Report) -> None:
         table = getattr(net, key)
         if not isinstance(table, Table):
             report.add(key, f"{key} must be a Table, not a {type(table).__name__}")
-        elif missing := inputs.difference(table):
+        elif missing := inputs.difference(vars(table)):
             report.add(key, f"{key} lacks the columns {', '.join(sorted(missing))}")
-        else:
+        elif first_of_other_type(vars(table), _FLOATS[key], _FLOAT64):
             for name, column in vars(table).items():
                 if column.dtype != _FLOAT64 and name in _FLOATS[key]:
                     report.add(key, f"{key}.{name} must be an array of floats, not of {column.dtype}")
@@ -40,22 +42,21 @@ def check_numbering(report: Report) -> None:
     net = report.net
     for key, layout in LAYOUTS.items():
         for name in layout.integers:
-            column = getattr(net, key)[name]
-            if column.dtype != np.int64:
+            column = getattr(getattr(net, key), name)
+            if column.dtype != _INT64:
                 whole = is_whole(column)
                 report.require(key, whole, f"{name} is {{{name}}}, not a whole number", always=True)
                 if whole.all():
                     report.add(key, f"{key}.{name} must be an array of integers, not of {column.dtype}")
     ids = net.bus.id
-    ends = [(key, name) for key, names in BUS_COLUMNS.items() for name in names]
-    rows = bus_rows(net, np.concatenate([ids, *(getattr(getattr(net, key), name) for key, name in ends)]))
+    rows = bus_rows(net, np.concatenate([ids, *[getattr(getattr(net, key), name) for key, name in _ENDS]]))
     own, others = rows[: len(ids)], rows[len(ids) :]
     if np.count_nonzero(own != np.arange(len(ids))):
         first = np.zeros(len(ids), bool)
         first[np.unique(ids, return_index=True, equal_nan=False)[1]] = True
         report.require("bus", first, "the bus number is repeated", always=True)
     if np.count_nonzero(others < 0):
-        for key, name in ends:
+        for key, name in _ENDS:
             numbers = getattr(net, key)[name]
             known = (bus_rows(net, numbers) >= 0) | ~is_whole(numbers)
             report.require(key, known, f"bus {{{name}}} does not exist", always=True)
@@ -63,7 +64,7 @@ def check_numbering(report: Report) -> None:
 
 def check_buses(report: Report) -> None:
     base_mva, bus = report.net.base_mva, report.net.bus
-    if not (isinstance(base_mva, Real) and 0 < float(base_mva) < np.inf):
+    if not (isinstance(base_mva, (float, Real)) and 0 < float(base_mva) < np.inf):
         report.add("baseMVA", f"baseMVA must be a positive number, not {base_mva!r}")
     if not np.count_nonzero(bus.type != ISOLATED):
         report.add("bus", "no bus is in service" + (": all are of type 4" if len(bus) else ": bus is empty"))
@@ -72,8 +73,10 @@ def check_buses(report: Report) -> None:
         ~((bus.type < 1) | (bus.type > ISOLATED)),
         "type is {type}, not 1 (PQ), 2 (PV), 3 (reference) or 4 (isolated)",
     )
-    report.finite("bus", "pd", "qd", "gs", "bs", "vm", "va")
-    report.finite("bus", *(name for name in ZIP_COLUMNS if name in bus))
+    present = vars(bus)
+    report.finite(
+        "bus", "pd", "qd", "gs", "bs", "vm", "va", *[name for name in ZIP_COLUMNS if name in present]
+    )
     report.ordered("bus", "vmin", "vmax")
     report.require("bus", ~(bus.vmax <= 0), "vmax is {vmax}, but must be above 0")
 
@@ -84,7 +87,8 @@ def check_generators(report: Report) -> None:
     report.finite("gen", "pg", "qg", "vg")
     report.ordered("gen", "pmin", "pmax")
     report.ordered("gen", "qmin", "qmax")
-    if np.count_nonzero(unbounded := np.isinf(gen.qmax - gen.qmin)):
+    if not report.none_negative("gen", "pmin"):
+        unbounded = np.isinf(gen.qmax - gen.qmin)
         held = (gen.pmin < 0) & (gen.pmax == 0) & ((gen.qmin == 0) | (gen.qmax == 0))
         report.require(
             "gen",
@@ -116,7 +120,8 @@ def _check_capability_curves(report: Report) -> None:
 
 def check_branches(report: Report) -> None:
     branch = report.net.branch
-    optional = [name for name in (*LAYOUTS["branch"].vectors, *_END_SHUNTS) if name in branch]
+    present = vars(branch)
+    optional = [name for name in (*LAYOUTS["branch"].vectors, *_END_SHUNTS) if name in present]
     report.finite("branch", "status", always=True)
     report.finite("branch", "r", "x", "b", "tap", "shift", *optional)
     report.require("branch", branch.from_bus != branch.to_bus, "it joins a bus to itself")
@@ -126,12 +131,13 @@ def check_branches(report: Report) -> None:
         r = r + branch.r_asym if "r_asym" in optional else r
         x = x + branch.x_asym if "x_asym" in optional else x
         report.require("branch", r * r + x * x != 0, "zero impedance at the to end (r + r_asym, x + x_asym)")
-    report.require("branch", ~(branch.tap < 0), "tap is {tap}, but must be positive, or 0 for a line")
-    for name in ("rate_a", "rate_b", "rate_c"):
-        # The emergency ratings are often left as NaN, which like 0 is no limit.
-        usable = branch[name] >= 0 if name == "rate_a" else ~(branch[name] < 0)
-        report.require("branch", usable, f"{name} is {{{name}}}, not a rating or 0 for no limit")
-    for name in (name for name in RATING_SCALES if name in branch):
+    if not report.none_negative("branch", "tap", "rate_a", "rate_b", "rate_c"):
+        report.require("branch", ~(branch.tap < 0), "tap is {tap}, but must be positive, or 0 for a line")
+        for name in ("rate_a", "rate_b", "rate_c"):
+            # The emergency ratings are often left as NaN, which like 0 is no limit.
+            usable = branch[name] >= 0 if name == "rate_a" else ~(branch[name] < 0)
+            report.require("branch", usable, f"{name} is {{{name}}}, not a rating or 0 for no limit")
+    for name in [name for name in RATING_SCALES if name in present]:
         is_usable = (branch[name] >= 1) & (branch[name] < np.inf)
         report.require("branch", is_usable, f"{name} is {{{name}}}, not a finite number of 1 or more")
     report.ordered("branch", "angmin", "angmax")

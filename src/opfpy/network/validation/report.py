@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from opfcore.assembly.columns import all_at_least, all_finite, all_ordered
 from opfpy.errors import CaseError
 from opfpy.network.model import LAYOUTS, Network, bus_rows
 from opfpy.network.names import own_name
@@ -47,17 +48,21 @@ class Report:
 
     def finite(self, key: str, *names: str, always: bool = False) -> None:
         table = getattr(self.net, key)
-        for name in names:
-            ok = np.isfinite(getattr(table, name))
-            if np.count_nonzero(ok) != len(ok):
+        if not all_finite(vars(table), names):
+            for name in names:
+                ok = np.isfinite(table[name])
                 self.require(key, ok, f"{name} is {{{name}}}, not a finite number", always=always)
+
+    def none_negative(self, key: str, *names: str) -> bool:
+        """Nor NaN. It spares a sound network the masks of several rules."""
+        return all_at_least(vars(getattr(self.net, key)), names, 0.0)
 
     def ordered(self, key: str, low: str, high: str) -> None:
         """Require a pair of limits between which a finite number lies."""
         table = getattr(self.net, key)
         lower, upper = getattr(table, low), getattr(table, high)
-        ok = upper - lower >= 0  # false for NaN too, and for two infinite limits of one sign
-        if np.count_nonzero(ok) != len(ok):
+        if not all_ordered(lower, upper):
+            ok = upper - lower >= 0  # false for NaN too, and for two infinite limits of one sign
             crossed = lower > upper
             self.require(
                 key, ~crossed, f"the minimum {low} = {{{low}}} is above the maximum {high} = {{{high}}}"
