@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from opfcore.sparse import sparse
 
 _FOLDERS = {"ncp": "pairs", "newton": "pairs", "power": "equations", "reduction": "kkt", "sparse": "sparse"}
+_VECTORISED = "newton", "power"
 
 
 class Kernels:
@@ -27,7 +28,7 @@ class Kernels:
     def __init__(self, name: str, instruction_set: str | None = None) -> None:
         self.name, self.instruction_set = name, instruction_set or block_ldl.instruction_sets()[0]
         for module, folder in _FOLDERS.items():
-            build = "_avx2" if (module, self.instruction_set) == ("power", "avx2") else ""
+            build = "_avx2" if module in _VECTORISED and self.instruction_set == "avx2" else ""
             suffix = {"compiled": build, "numpy": "_numpy"}[name]
             setattr(self, module, import_module(f"opfcore.{folder}.{module}{suffix}"))
 

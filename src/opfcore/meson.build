@@ -36,12 +36,13 @@ modules = {
   'linear/block_ldl': {'link_with': block_kernels},
   'linear/symbolic': {},
   'pairs/ncp': {},
-  'pairs/newton': {},
+  'pairs/newton': {'c_args': instruction_sets['portable']},
   'screening/outage_solver': {'link_with': lane_kernels},
   'sparse/sparse': {},
 }
 if 'avx2' in instruction_sets
   modules += {'equations/power_avx2': {'c_args': instruction_sets['avx2']}}
+  modules += {'pairs/newton_avx2': {'c_args': instruction_sets['avx2']}}
 endif
 if suitesparse.length() == 2
   modules += {'linear/suitesparse': {'dependencies': suitesparse}}

@@ -20,6 +20,17 @@ import numpy as np
 from opfcore.kkt.layout import ACCURACY, REFINEMENTS
 from opfcore.pairs.bounds import FIXED, ROW_SOFTNESS
 
+cdef extern from "always_inline.h":
+    pass
+
+cdef extern from "vector.h" nogil:
+    ctypedef double Vector  # as in branch_math.pxi
+    Vector splat(double value)
+    double lane_of(Vector values, int lane)
+    Vector load(const double *values)
+    void store(double *to, Vector values)
+    Vector if_above(Vector a, Vector b, Vector yes, Vector no)
+
 include "../memory.pxi"
 include "../parts.pxi"
 include "vectors.pxi"
@@ -57,11 +68,10 @@ cdef class Newton:
     cdef double *sign
     cdef double *limit
     cdef double *r
-    cdef double *a
+    cdef double *sigma
     cdef double *inverse  # 1 / (b + δa)
     cdef double *pull  # sign for a variable, sign / Σ for a row
-    cdef double *ar  # a r, for the right-hand side that is loaded
-    cdef double *loaded_r
+    cdef const double *loaded_r  # of the right-hand side that is loaded
     cdef double *row_side  # of the pair's row, in the solve at hand
     # Of each unknown, or slot.
     cdef double *newton
@@ -102,9 +112,8 @@ cdef class Newton:
         self.memory, self.residual, self.slack_residuals = memory, np.zeros(size), np.zeros(pairs)
         self.newton, self.r = floats_of(self.residual, size), floats_of(self.slack_residuals, pairs)
         self.unknown, self.slot = memory.ints(pairs), memory.ints(pairs)
-        self.sign, self.limit, self.a = memory.floats(pairs), memory.floats(pairs), memory.floats(pairs)
-        self.inverse, self.pull, self.ar = memory.floats(pairs), memory.floats(pairs), memory.floats(pairs)
-        self.loaded_r, self.row_side = memory.floats(pairs), memory.floats(pairs)
+        self.sign, self.limit, self.sigma = memory.floats(pairs), memory.floats(pairs), memory.floats(pairs)
+        self.inverse, self.pull, self.row_side = memory.floats(pairs), memory.floats(pairs), memory.floats(pairs)
         self.diagonal_values, self.fixed_gradient = memory.floats(size), memory.floats(self.fixed_count)
         self.loaded = <double *>memory.zeros(slots * sizeof(double))
         self.missed, self.correction = memory.floats(slots), memory.floats(slots)
@@ -127,7 +136,7 @@ cdef class Newton:
             if u < self.n or not (self.idle and self.idle[u - self.n]):
                 self.unknown[count], self.slot[count] = u, self.reduction.slot[u]
                 self.sign[count], self.limit[count] = self.every_sign[k], self.every_limit[k]
-                count += 1
+                self.pull[count], count = self.every_sign[k], count + 1
         self.count = count
         self.reduction.set_idle(self.idle)
 
@@ -262,7 +271,6 @@ cdef class Newton:
         cdef double *out = self.diagonal_values
         cdef int k, u
         self.reduction.list_live()
-        memcpy(self.a, a, self.count * sizeof(double))
         memset(out, 0, self.n * sizeof(double))
         for k in range(self.reduction.live_rows):
             out[self.reduction.live_row[k]] = 1 / self.held
@@ -271,7 +279,9 @@ cdef class Newton:
         for k in range(self.variable_pairs, self.count):
             self.inverse[k] = 1 / (b[k] + self.softness * a[k])
         for k in range(self.count):
-            out[self.unknown[k]] += a[k] * self.inverse[k]
+            self.sigma[k] = a[k] * self.inverse[k]
+        for k in range(self.count):
+            out[self.unknown[k]] += self.sigma[k]
         for k in range(self.reduction.live_rows):
             u = self.reduction.live_row[k]
             out[u] = -1 / out[u]
@@ -321,8 +331,7 @@ cdef class Newton:
             self.loaded[slot[k]] = newton[k]
         for k in range(self.reduction.live_rows):
             self.loaded[slot[self.reduction.live_row[k]]] = newton[self.reduction.live_row[k]]
-        for k in range(self.count):
-            self.loaded_r[k], self.ar[k] = r[k], self.a[k] * r[k]
+        self.loaded_r = r
 
     cdef inline void _load_own(self) noexcept nogil:
         if not self.is_loaded:
@@ -347,21 +356,26 @@ cdef class Newton:
         cdef const double *z = point.price
         cdef int k
         with nogil:
-            for k in range(self.count):
-                step.aim[k] = mu - s[k] * z[k]
-            for k in range(self.count if weight and known is not None else 0):
-                step.aim[k] -= weight * known.slack[k] * known.price[k]
+            if weight and known is not None:
+                for k in range(self.count):
+                    step.aim[k] = mu - s[k] * z[k] - weight * known.slack[k] * known.price[k]
+            else:
+                for k in range(self.count):
+                    step.aim[k] = mu - s[k] * z[k]
             self._load_own()
             self._solve(point, step, refine)
 
     def solve_centrality(self, Point point, Step step, Step known, double primal, double dual, double low, double high):
         """Gondzio: add to a known step's target what moves its products at these lengths into [low, high]."""
-        cdef double product
+        cdef double product, inside
         cdef int k
         with nogil:
             for k in range(self.count):
                 product = (point.slack[k] + primal * known.slack[k]) * (point.price[k] + dual * known.price[k])
-                step.aim[k] = known.aim[k] + max(min(max(product, low), high) - product, -high)
+                inside = product if product > low else low
+                inside = inside if inside < high else high
+                inside -= product
+                step.aim[k] = known.aim[k] + (inside if inside > -high else -high)
             self._load_own()
             self._solve(point, step, True)
 
@@ -373,8 +387,8 @@ cdef class Newton:
             for k in range(self.equality_count):
                 self.loaded[self.reduction.slot[self.equalities[k]]] = self.level[k] - point.v[self.equalities[k]]
             for k in range(self.count):
-                step.aim[k] = self.loaded_r[k] = self.ar[k] = 0
-            self.is_loaded = False
+                step.aim[k] = 0
+            self.loaded_r, self.is_loaded = step.aim, False
             self._solve(point, step, True)
 
     cdef int _solve(self, Point point, Step step, bint refine) except -1 nogil:
@@ -386,10 +400,8 @@ cdef class Newton:
             right[e], right[e + 1] = self.loaded[e], self.loaded[e + 1]  # one more does no harm, and covers twins
         memcpy(right + loose, self.loaded + loose, (self.reduction.slot_count - loose) * sizeof(double))
         for k in range(self.count):
-            q[k] = (step.aim[k] - self.ar[k]) * self.inverse[k]
-        for k in range(self.variable_pairs):
-            right[self.slot[k]] += self.sign[k] * q[k]
-        for k in range(self.variable_pairs, self.count):
+            q[k] = step.aim[k] * self.inverse[k] - self.sigma[k] * self.loaded_r[k]
+        for k in range(self.count):
             right[self.slot[k]] += self.pull[k] * q[k]
         for k in range(self.variable_pairs, self.count):
             self.row_side[k] = self.sign[k] * right[self.slot[k]]
@@ -437,26 +449,46 @@ cdef class Newton:
 
     cdef void _recover(self, int part) noexcept nogil:
         """Δs and Δz from (Δx, Δy), and the lengths at which some s, and some z, reaches zero."""
+        cdef const double *solution = (<Step>self.step_at_hand).v
+        cdef double *change = (<Step>self.step_at_hand).slack
+        cdef int k, parts = part_count(self.count)
+        cdef int first = cut(self.count, part, parts), end = cut(self.count, part + 1, parts)
+        cdef int rows = min(max(self.variable_pairs, first), end)
+        cdef Vector[2] steepest
+        for k in range(first, rows):
+            change[k] = self.pull[k] * solution[self.slot[k]]
+        for k in range(rows, end):
+            change[k] = self.pull[k] * solution[self.slot[k]] + self.row_side[k]
+        steepest[0] = splat(0)
+        steepest[1] = splat(0)
+        self._finish(first, rows, 0, steepest)
+        self._finish(rows, end, self.softness, steepest)
+        self.primal_room[part], self.dual_room[part] = _room(&steepest[0]), _room(&steepest[1])
+
+    cdef inline void _finish(self, int first, int end, double softness, Vector *steepest) noexcept nogil:
+        """From the change of each margin in ds, and q in dz. Notes the least Δs / s and Δz / z."""
         cdef const double *s = (<Point>self.point_at_hand).slack
         cdef const double *z = (<Point>self.point_at_hand).price
-        cdef const double *solution = (<Step>self.step_at_hand).v
         cdef double *ds = (<Step>self.step_at_hand).slack
         cdef double *dz = (<Step>self.step_at_hand).price
-        cdef double primal = INFINITY, dual = INFINITY, change, softness, slack, multiplier
-        cdef int k, parts = part_count(self.count)
-        for k in range(cut(self.count, part, parts), cut(self.count, part + 1, parts)):
-            if k < self.variable_pairs:
-                change, softness = self.sign[k] * solution[self.slot[k]], 0
-            else:
-                change, softness = self.row_side[k] + self.pull[k] * solution[self.slot[k]], self.softness
-            multiplier = dz[k] - self.a[k] * self.inverse[k] * change
-            slack = change + self.loaded_r[k] + softness * multiplier
-            ds[k], dz[k] = slack, multiplier
-            if s[k] + primal * slack < 0:
-                primal = -s[k] / slack
-            if z[k] + dual * multiplier < 0:
-                dual = -z[k] / multiplier
-        self.primal_room[part], self.dual_room[part] = primal, dual
+        cdef const double *sigma = self.sigma
+        cdef const double *r = self.loaded_r
+        cdef Vector slack, price, primal = steepest[0], dual = steepest[1]
+        cdef int k, tail = end - (end - first) % 4
+        for k in range(first, tail, 4):
+            price = load(dz + k) - load(sigma + k) * load(ds + k)
+            slack = load(ds + k) + load(r + k) + softness * price
+            store(ds + k, slack)
+            store(dz + k, price)
+            primal = _least(primal, slack / load(s + k))
+            dual = _least(dual, price / load(z + k))
+        for k in range(tail, end):
+            dz[k] -= sigma[k] * ds[k]
+            ds[k] += r[k] + softness * dz[k]
+            primal = _least(primal, splat(ds[k] / s[k]))
+            dual = _least(dual, splat(dz[k] / z[k]))
+        steepest[0] = primal
+        steepest[1] = dual
 
     def gap_after(self, Point point, Step step, double primal, double dual):
         """Σ s z after steps of these lengths."""
@@ -502,6 +534,18 @@ cdef class Newton:
             for k in range(self.variable_pairs, self.count):
                 margin = self.sign[k] * (point.v[self.unknown[k]] - self.limit[k])
                 point.slack[k] = margin if margin > 0.5 * point.slack[k] else point.slack[k]
+
+
+cdef inline Vector _least(Vector least, Vector values) noexcept nogil:
+    return if_above(least, values, values, least)
+
+
+cdef inline double _room(const Vector *steepest) noexcept nogil:
+    cdef double least = 0
+    cdef int lane
+    for lane in range(4):
+        least = min(least, lane_of(steepest[0], lane))
+    return -1 / least if least < 0 else INFINITY
 
 
 cdef inline double _product_after(Point point, Step step, double primal, double dual, int k) noexcept nogil:

@@ -1,0 +1,1 @@
+from opfcore.pairs.newton import Newton as Newton

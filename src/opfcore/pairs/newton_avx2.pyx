@@ -1,0 +1,3 @@
+"""newton.pyx again, for processors with AVX2 and FMA."""
+
+include "newton.pyx"
