@@ -21,7 +21,7 @@ from opfpy.solvers.monitor import Monitor, Outcome, Stop
 from opfpy.solvers.newton import Errors, NewtonSystem, Point, Step
 
 _MEMORY = 5  # the non-monotone search must improve on the worst of this many iterations
-_ARMIJO, _BACKTRACK = 1e-4, 0.5  # the usual values for Torres (5.33)
+_ARMIJO, _BACKTRACK = 1e-4, 0.5  # in Torres (5.33); halving needs fewer trials than his factor
 _TRIALS = 24  # halvings, down to a step of 1e-7
 _DESCENT, _DESCENT_POWER = 1e-12, 2.1  # ρ and p of Torres and Quintana's (35)
 _PATIENCE, _PROGRESS = 50, 0.9  # give up if this many iterations do not bring Φ to this share
@@ -32,7 +32,11 @@ _DAMPING_FACTOR = 10  # up after a short step, down after any other
 
 # ψ's slopes vanish away from its kink, and the Newton system turns singular with them.
 # Their floor falls with ‖F‖, which keeps the last iterations quadratic.
-_FLOOR_SHARE, _FLOOR_RANGE = 0.01, (1e-9, 1e-2)
+_FLOOR_SHARE, _FLOOR_RANGE = 0.05, (1e-7, 1e-1)
+
+# Of its range: how far a step may take a curved variable beyond a limit. Voltages that are let fall towards
+# zero end in a spurious valley of Φ.
+_OVERSHOOT = 0.5
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -185,6 +189,9 @@ class _Search:
         self._mu = self._reference = self._damping = 0.0
         self.errors = equations.linearise(point)
         self.merits: list[float] = []
+        variables = self._system.bounds.unknown[: self._system.bounds.first_row_pair]
+        self._curved_pairs = np.flatnonzero(self._system.is_curved[variables])
+        self._overshoot = _OVERSHOOT * self._system.problem.spread[variables[self._curved_pairs]]
 
     @property
     def is_fully_damped(self) -> bool:
@@ -203,13 +210,18 @@ class _Search:
         # here: next to a degenerate optimum, a sound step moves multipliers by a million times ‖F‖.
         reach = float(np.linalg.norm(self._system.change_of_x(self._step)))
         passes = not descent_test or 2 * merit >= _DESCENT * reach**_DESCENT_POWER
-        length = self._backtrack(1.0, merit, self._system.shift) if passes else 0.0
+        length = self._backtrack(self._longest(), merit, self._system.shift) if passes else 0.0
         least, most = _DAMPING_RANGE
         if length < _SHORT_STEP:
             self._damping = min(max(_DAMPING_FACTOR * self._damping, 1.0), most)
         else:
             self._damping = self._damping / _DAMPING_FACTOR if self._damping > least else 0.0
         return length
+
+    def _longest(self) -> float:
+        curved = self._curved_pairs
+        room = np.maximum(self._point.s[curved], 0) + self._overshoot
+        return 1 / max(1.0, float((-self._step.ds[curved] / room).max(initial=0)))
 
     def along_gradient(self) -> float:
         self._equations.steepest_descent(self._point, self._mu, self._step)

@@ -11,7 +11,7 @@ from opfcore.arrays import Floats
 from opfpy.solvers.newton import Errors, NewtonSystem, Point, Step
 
 _BALANCE = 2.0  # problems scale their objective so that multipliers are several times their slacks
-_DUAL_WEIGHT = 0.003  # or a search would give up feasibility to mend the first guess of the multipliers
+_DUAL_WEIGHT = 0.03  # or a search would give up feasibility to mend the first guess of the multipliers
 
 
 class Equations:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from opfcore.arrays import Floats
+from opfcore.arrays import Floats, Mask
 from opfcore.kkt.system import KKTSystem
 from opfcore.pairs.bounds import Bounds
 from opfcore.pairs.newton import Point, Step
@@ -130,10 +130,15 @@ class NewtonSystem:
 
         Holding those back would drive up the multipliers, the curvature with them, and so the next shift.
         """
-        sparsity, weights = self.problem.sparsity, np.full(self.n, _LINEAR_SHARE)
+        return np.where(self.is_curved, 1.0, _LINEAR_SHARE)
+
+    @cached_property
+    def is_curved(self) -> Mask:
+        """Which variables have mixed curvature."""
+        sparsity, curved = self.problem.sparsity, np.zeros(self.n, dtype=bool)
         mixed = sparsity.hessian_row != sparsity.hessian_column
-        weights[sparsity.hessian_row[mixed]] = weights[sparsity.hessian_column[mixed]] = 1
-        return weights
+        curved[sparsity.hessian_row[mixed]] = curved[sparsity.hessian_column[mixed]] = True
+        return curved
 
     def break_symmetry(self) -> None:
         """Tilt the gradient a little, in proportion to the shift.
