@@ -12,6 +12,16 @@ cdef enum:  # a table over all numbers is used if it has at most so many entries
     SMALL = 10000
 
 
+cdef Py_ssize_t _top(const int64_t[:] ids) noexcept:
+    """The largest, or -1 if they do not suit a table."""
+    cdef Py_ssize_t k, top = 0
+    for k in range(ids.shape[0]):
+        if not 0 <= ids[k] < SPARSEST * ids.shape[0] + SMALL:
+            return -1
+        top = max(top, ids[k])
+    return top
+
+
 def first_of_other_type(dict columns, names, dtype):
     """The first column that is among `names` and not of this type, or None."""
     for name, column in columns.items():
@@ -47,6 +57,41 @@ def all_ordered(const double[:] lower, const double[:] upper):
     cdef Py_ssize_t k
     for k in range(min(lower.shape[0], upper.shape[0])):
         if not upper[k] - lower[k] >= 0:
+            return False
+    return True
+
+
+def all_known(const int64_t[:] ids, *columns):
+    """Whether no id is repeated, and the columns hold only ids. False also where `find_rows` gives up."""
+    cdef const int64_t[:] numbers
+    cdef Py_ssize_t k, top = _top(ids)
+    if top < 0:
+        return False
+    cdef unsigned char[::1] is_id = bytearray(top + 1)
+    for k in range(ids.shape[0]):
+        if is_id[ids[k]]:
+            return False
+        is_id[ids[k]] = True
+    for numbers in columns:
+        for k in range(numbers.shape[0]):
+            if not (0 <= numbers[k] <= top and is_id[numbers[k]]):
+                return False
+    return True
+
+
+def all_apart(const int64_t[:] first, const int64_t[:] second, const double[:] r, const double[:] x):
+    """Whether each branch has two buses, and an impedance between them."""
+    cdef Py_ssize_t k
+    for k in range(first.shape[0]):
+        if first[k] == second[k] or r[k] * r[k] + x[k] * x[k] == 0:
+            return False
+    return True
+
+
+def all_between(const int64_t[:] values, int64_t least, int64_t most):
+    cdef Py_ssize_t k
+    for k in range(values.shape[0]):
+        if not least <= values[k] <= most:
             return False
     return True
 
@@ -99,12 +144,9 @@ cdef bint _is_same(first, second) except -1:
 
 def find_rows(const int64_t[:] ids, const int64_t[:] wanted):
     """The last position of each number in `ids`, or -1. None if the ids are negative or too far apart."""
-    cdef Py_ssize_t k
-    cdef int64_t top = 0
-    for k in range(ids.shape[0]):
-        if not 0 <= ids[k] < SPARSEST * ids.shape[0] + SMALL:
-            return None
-        top = max(top, ids[k])
+    cdef Py_ssize_t k, top = _top(ids)
+    if top < 0:
+        return None
     cdef int[::1] after = np.zeros(top + 1, np.int32)
     found = np.empty(wanted.shape[0], np.int64)
     cdef int64_t[::1] rows = found

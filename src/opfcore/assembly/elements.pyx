@@ -19,6 +19,33 @@ cdef inline double _clip(double value, double lower, double upper) noexcept nogi
     return min(max(value, lower), upper)
 
 
+def places(const unsigned char[::1] chosen):
+    """The chosen rows, and the position of every row among them or -1."""
+    cdef Py_ssize_t k, count = 0
+    found, positions = np.empty(chosen.shape[0], np.intp), np.empty(chosen.shape[0], np.int32)
+    cdef Py_ssize_t[::1] rows = found
+    cdef int[::1] position = positions
+    for k in range(chosen.shape[0]):
+        rows[count], position[k] = k, count if chosen[k] else -1
+        count += chosen[k]
+    return found[:count], positions
+
+
+def on_islands_of(const int[::1] island, *buses):
+    """Which buses share an island with any of these."""
+    cdef const int[::1] some
+    cdef Py_ssize_t k
+    cdef unsigned char[::1] is_reached = bytearray(island.shape[0] + 1)
+    found = np.empty(island.shape[0], bool)
+    cdef unsigned char[::1] out = found
+    for some in buses:
+        for k in range(some.shape[0]):
+            is_reached[island[some[k]]] = True
+    for k in range(island.shape[0]):
+        out[k] = is_reached[island[k]]
+    return found
+
+
 def connected(const unsigned char[::1] on, const int[::1] position, const Py_ssize_t[::1] first, const Py_ssize_t[::1] second):
     """The rows that are `on` with both buses in the problem, and those buses. Other buses have position -1."""
     cdef Py_ssize_t k, count = 0
@@ -178,6 +205,40 @@ def even_dispatch(
         at, low, high = island[gen_bus[k]], _clip(-reach, lower[k], upper[k]), _clip(reach, lower[k], upper[k])
         out[k] = low + _clip((sums[at, 0] * surplus - sums[at, 1]) / max(sums[at, 2], 1e-9), 0, 1) * (high - low)
     return found
+
+
+def largest_and_mean(const double[::1] values, const unsigned char[::1] chosen):
+    """The largest size and the mean of the chosen values, or of all if none is chosen."""
+    cdef Py_ssize_t k, count = 0
+    cdef double largest = 0, total = 0
+    for k in range(values.shape[0]):
+        count += chosen[k]
+    for k in range(values.shape[0]):
+        if chosen[k] or not count:
+            largest, total = max(largest, fabs(values[k])), total + values[k]
+    return largest, total / max(count or values.shape[0], 1)
+
+
+def read_out(
+    const Py_ssize_t[:] index, Py_ssize_t offset, double unit, const double[::1] values, const double[::1] lower,
+    const double[::1] upper, const double[::1] multipliers,
+):
+    """4 × unknowns: the value, the limits and the multiplier of each, where one p.u. is `unit`."""
+    cdef Py_ssize_t k, at
+    found = np.empty((4, index.shape[0]))
+    cdef double[:, ::1] out = found
+    for k in range(index.shape[0]):
+        at = offset + index[k]
+        out[0, k], out[1, k], out[2, k] = values[at] * unit, lower[at] * unit, upper[at] * unit
+        out[3, k] = multipliers[at] / unit
+    return found
+
+
+def write_prices(const Py_ssize_t[:] rows, const double[::1] multipliers, double sign, double[::1] column):
+    """Of the limits on one side: the multipliers that have this sign."""
+    cdef Py_ssize_t k
+    for k in range(rows.shape[0]):
+        column[rows[k]] = 0 if sign * multipliers[k] <= 0 else sign * multipliers[k]
 
 
 def cost_polynomials(const double[:, :] cost, double base, const double[:] at):

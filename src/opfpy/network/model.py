@@ -78,6 +78,7 @@ LAYOUTS = {
 # The number of dimensions of each array in the structs of `extra` that the model reads.
 STRUCT_ARRAYS = {"reserves": {"zones": 2, "req": 1, "cost": 1, "qty": 1}, "if": {"map": 2, "lims": 2}}
 
+_INT64 = np.dtype(np.int64)
 _DEFAULTS = {"angmin": -360.0, "angmax": 360.0}
 _ONLY_VERSION_1_WIDTHS = {"gen": 14, "branch": 15}  # with results, where version 2 has more inputs
 _UNNAMED = "column_"  # column_18 is the 18th column of a matrix whose standard ones end earlier
@@ -190,7 +191,7 @@ def bus_rows(net: Network, numbers: ArrayLike) -> np.ndarray:
     ids, wanted = net.bus.id, np.asarray(numbers)
     if not len(ids):
         return np.full(wanted.shape, -1)
-    is_plain = wanted.ndim == 1 and ids.dtype == wanted.dtype == np.int64
+    is_plain = wanted.ndim == 1 and ids.dtype == wanted.dtype == _INT64
     if is_plain and (found := find_rows(ids, wanted)) is not None:
         return found
     order = np.argsort(ids, kind="stable")

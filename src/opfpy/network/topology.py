@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from opfcore.arrays import Indices, Mask, as_indices
-from opfcore.assembly.elements import connected
+from opfcore.assembly.elements import connected, on_islands_of, places
 from opfcore.sparse.sparse import components
 from opfpy.errors import CaseError
 from opfpy.network.model import Network, bus_rows
@@ -108,18 +108,13 @@ def find_topology(net: Network, contingencies: Sequence[Contingency] = (), dclin
     alive = bus.type != ISOLATED
     dead = _NO_LINKS[0]
     while True:  # a second time if an island has no source
-        rows = alive.nonzero()[0]
-        position = np.empty(len(alive), dtype=np.int32)
-        position[:], position[rows] = -1, np.arange(len(rows))
+        rows, position = places(alive)
         gens, branches, links, *_ = *[connected(on, position, *at) for on, *at in tables], _NO_LINKS
-        island, fed = components(len(rows), *branches[1:]), np.zeros(len(rows), dtype=bool)
-        fed[island[gens[1]]] = True
-        if len(links[0]):
-            fed[island[links[1]]] = fed[island[links[2]]] = True
+        island, sources = components(len(rows), *branches[1:]), [gens[1], *links[1:]]
         if isinstance(net, Periods):
-            at = position[bus_rows(net, net.storage.bus)]
-            fed[island[at[at >= 0]]] = True
-        if np.count_nonzero(is_fed := fed[island]) == len(rows):
+            stores = position[bus_rows(net, net.storage.bus)]
+            sources.append(stores[stores >= 0])
+        if np.count_nonzero(is_fed := on_islands_of(island, *sources)) == len(rows):
             break
         dead = rows[~is_fed]
         alive[dead] = False
@@ -177,10 +172,9 @@ def _references(bus_type: np.ndarray, island: Indices, gen_bus: Indices) -> tupl
     is_reference, generates = bus_type == REFERENCE, np.zeros(len(island), dtype=bool)
     generates[gen_bus] = True
     is_slack = is_reference & generates
-    islands = int(island[island.argmax()]) + 1
-    with_slack = np.bincount(island[is_slack], minlength=islands)
-    if np.count_nonzero(with_slack) < islands:
-        lacks_slack = with_slack == 0
+    if np.count_nonzero(on_islands_of(island, gen_bus[is_slack[gen_bus]])) < len(island):
+        islands = island.max() + 1
+        lacks_slack = np.bincount(island[is_slack], minlength=islands) == 0
         ranked = np.lexsort((bus_type != PV, ~generates, island))
         chosen = ranked[np.searchsorted(island[ranked], np.arange(islands))]
         is_slack[chosen[lacks_slack]] = True

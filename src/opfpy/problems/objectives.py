@@ -7,6 +7,7 @@ from typing import Protocol
 import numpy as np
 
 from opfcore.arrays import Floats, Mask
+from opfcore.assembly.elements import largest_and_mean
 from opfpy.errors import CaseError
 from opfpy.network.loads import has_zip_load
 from opfpy.network.model import Network
@@ -65,13 +66,12 @@ def add_generation_cost(parts: Builder, outputs: Outputs) -> None:
 
 def scale_cost(parts: Scaled, marginal: Floats, is_free: Mask, of_q: Floats | None = None) -> None:
     """By the dearest marginal cost at the start, of an output that can move if there is one."""
-    marginal = free if len(free := marginal[is_free]) else marginal
-    largest = np.maximum.reduce(np.abs(marginal), initial=0)
+    largest, mean = largest_and_mean(marginal, is_free)
     if not largest and of_q is not None:
         largest = np.abs(of_q).max(initial=0)
     worth = float(largest or parts.net.base_mva)
     scale_objective(parts, worth, resolution=1e-3 * worth)
-    parts.price_guess = parts.objective_scale * float(np.add.reduce(marginal)) / max(len(marginal), 1)
+    parts.price_guess = parts.objective_scale * mean
 
 
 def add_losses(parts: Builder, options: ProblemOptions) -> None:

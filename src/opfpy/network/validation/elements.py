@@ -1,4 +1,8 @@
-"""Rules for buses, generators, branches and DC lines."""
+"""Rules for buses, generators, branches and DC lines.
+
+The compiled `all_*` tests spare a sound network the masks. Those of whole numbers need a report that is still
+empty, since only then are the columns known to be of integers.
+"""
 
 from __future__ import annotations
 
@@ -6,7 +10,7 @@ from numbers import Real
 
 import numpy as np
 
-from opfcore.assembly.columns import first_of_other_type
+from opfcore.assembly.columns import all_apart, all_between, all_known, first_of_other_type
 from opfpy.network.loads import ZIP_COLUMNS
 from opfpy.network.model import LAYOUTS, RATING_SCALES, bus_rows
 from opfpy.network.table import Table, is_whole
@@ -49,7 +53,10 @@ def check_numbering(report: Report) -> None:
                 if whole.all():
                     report.add(key, f"{key}.{name} must be an array of integers, not of {column.dtype}")
     ids = net.bus.id
-    rows = bus_rows(net, np.concatenate([ids, *[getattr(getattr(net, key), name) for key, name in _ENDS]]))
+    ends = [getattr(getattr(net, key), name) for key, name in _ENDS]
+    if not report.count and all_known(ids, *ends):
+        return
+    rows = bus_rows(net, np.concatenate([ids, *ends]))
     own, others = rows[: len(ids)], rows[len(ids) :]
     if np.count_nonzero(own != np.arange(len(ids))):
         first = np.zeros(len(ids), bool)
@@ -66,6 +73,18 @@ def check_buses(report: Report) -> None:
     base_mva, bus = report.net.base_mva, report.net.bus
     if not (isinstance(base_mva, (float, Real)) and 0 < float(base_mva) < np.inf):
         report.add("baseMVA", f"baseMVA must be a positive number, not {base_mva!r}")
+    if report.count or not len(bus.type) or not all_between(bus.type, 1, ISOLATED - 1):
+        _check_bus_types(report)
+    present = vars(bus)
+    report.finite(
+        "bus", "pd", "qd", "gs", "bs", "vm", "va", *[name for name in ZIP_COLUMNS if name in present]
+    )
+    report.ordered("bus", "vmin", "vmax")
+    report.require("bus", ~(bus.vmax <= 0), "vmax is {vmax}, but must be above 0")
+
+
+def _check_bus_types(report: Report) -> None:
+    bus = report.net.bus
     if not np.count_nonzero(bus.type != ISOLATED):
         report.add("bus", "no bus is in service" + (": all are of type 4" if len(bus) else ": bus is empty"))
     report.require(
@@ -73,12 +92,6 @@ def check_buses(report: Report) -> None:
         ~((bus.type < 1) | (bus.type > ISOLATED)),
         "type is {type}, not 1 (PQ), 2 (PV), 3 (reference) or 4 (isolated)",
     )
-    present = vars(bus)
-    report.finite(
-        "bus", "pd", "qd", "gs", "bs", "vm", "va", *[name for name in ZIP_COLUMNS if name in present]
-    )
-    report.ordered("bus", "vmin", "vmax")
-    report.require("bus", ~(bus.vmax <= 0), "vmax is {vmax}, but must be above 0")
 
 
 def check_generators(report: Report) -> None:
@@ -124,9 +137,10 @@ def check_branches(report: Report) -> None:
     optional = [name for name in (*LAYOUTS["branch"].vectors, *_END_SHUNTS) if name in present]
     report.finite("branch", "status", always=True)
     report.finite("branch", "r", "x", "b", "tap", "shift", *optional)
-    report.require("branch", branch.from_bus != branch.to_bus, "it joins a bus to itself")
     r, x = branch.r, branch.x
-    report.require("branch", r * r + x * x != 0, "zero impedance (r = {r}, x = {x})")
+    if report.count or not all_apart(branch.from_bus, branch.to_bus, r, x):
+        report.require("branch", branch.from_bus != branch.to_bus, "it joins a bus to itself")
+        report.require("branch", r * r + x * x != 0, "zero impedance (r = {r}, x = {x})")
     if "r_asym" in optional or "x_asym" in optional:
         r = r + branch.r_asym if "r_asym" in optional else r
         x = x + branch.x_asym if "x_asym" in optional else x

@@ -1,7 +1,7 @@
 """Finds every mistake in a network before a kernel sees it.
 
-Each rule is one mask of the rows that obey it. A sound network pays only for the masks: which elements
-are in service, and what to say, is worked out after a rule fails.
+Each rule is one mask of the rows that obey it. A sound network pays at most for the masks: which
+elements are in service, and what to say, is worked out after a rule fails.
 """
 
 from __future__ import annotations
