@@ -208,7 +208,8 @@ cdef class Reduction:
         cdef int u, e, k, p, negative
         self.list_live()
         self.hessian, self.jacobian, negative = hessian, jacobian, self.m - self.live_rows
-        run_tasks(_fill_task, <void *>self, part_count(self.slot_count), self.threads)
+        run_tasks(_edges_task, <void *>self, part_count(self.slot_count), self.threads)
+        self.fill_blocks(0, self.blocks)  # last, so that they are still in the cache for what follows
         for k in range(self.live_loose):
             e = self.eliminated[k]
             work[e] = work[e + self.twin[e]] = 0
@@ -351,8 +352,8 @@ cdef inline double _sum_of_sizes(const double *values, int count) noexcept nogil
     return (total[0] + total[1]) + (total[2] + total[3])
 
 
-cdef int _fill_task(void *reduction, int part, int thread) noexcept nogil:
+cdef int _edges_task(void *reduction, int part, int thread) noexcept nogil:
     cdef int parts = part_count((<Reduction>reduction).slot_count)
-    cdef Py_ssize_t count = (<Reduction>reduction).blocks + (<Reduction>reduction).edges
-    (<Reduction>reduction).fill_blocks(cut(count, part, parts), cut(count, part + 1, parts))
+    cdef Py_ssize_t first = (<Reduction>reduction).blocks, count = (<Reduction>reduction).edges
+    (<Reduction>reduction).fill_blocks(first + cut(count, part, parts), first + cut(count, part + 1, parts))
     return 0

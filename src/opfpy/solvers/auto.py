@@ -48,11 +48,15 @@ _SLOW_FALL = 0.8  # of the violation: short steps that leave more of it lead now
 _DIVERGED_MULTIPLIER = 1e7  # for each iteration of patience; the objective's gradient is about 10
 _PROGRESS = 0.5  # an error that does not fall to this share is stuck
 _WINDOW = 6  # times the patience: the time that a run with long steps gets to make progress
-_WARM_CORRECTORS = 8  # limits that start or stop binding block the first steps, and correctors clear them
 _WORTH_RESUMING = 1e-3  # p.u. of violation; from farther out, a run has stalled for a reason
 _LARGEST_FOR_SL1QP = 10_000  # unknowns, about 1,000 buses: each of its iterations costs a whole solve
+
+_FIRST, _FAST = MultipleCentrality(lazy_limits=True), MultipleCentrality()
+# Limits that start or stop binding block the first steps of a warm start, and more correctors clear them.
+_WARM = MultipleCentrality(correctors=8, lazy_limits=True)
 # Far from the limits and slow to near them, so that it meets no corner early.
 _CAUTIOUS = PrimalDual(mu0=10.0, sigma=0.3, safety=0.95, step_rule="A")
+_SMOOTHING, _LAST = Smoothing(), SL1QP()
 
 
 class Attempt(NamedTuple):
@@ -69,13 +73,14 @@ def plan(method: Method | None, starts: Sequence[Callable[[], Start]], warm: boo
     """
     if method is not None:
         return [Attempt(method, starts[0])]
-    fast = [Attempt(MultipleCentrality(lazy_limits=k == 0), each, _PATIENCE) for k, each in enumerate(starts)]
-    if warm:
-        fast[0] = Attempt(
-            MultipleCentrality(correctors=_WARM_CORRECTORS, lazy_limits=True), starts[0], _WARM_PATIENCE
-        )
-    safer = [Attempt(_CAUTIOUS, starts[-1]), Attempt(Smoothing(), starts[-1])]
-    return [*fast, *safer, Attempt(SL1QP(), starts[-1], most_unknowns=_LARGEST_FOR_SL1QP)]
+    first = Attempt(_WARM, starts[0], _WARM_PATIENCE) if warm else Attempt(_FIRST, starts[0], _PATIENCE)
+    return [
+        first,
+        *(Attempt(_FAST, start, _PATIENCE) for start in starts[1:]),
+        Attempt(_CAUTIOUS, starts[-1]),
+        Attempt(_SMOOTHING, starts[-1]),
+        Attempt(_LAST, starts[-1], most_unknowns=_LARGEST_FOR_SL1QP),
+    ]
 
 
 def run(
