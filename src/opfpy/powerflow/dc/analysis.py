@@ -51,6 +51,7 @@ class DCStudy:
         self._matrix: Any = csr_array(entries, shape=(sparsity.m, sparsity.n))[rows]
         self._by_angle = self._matrix[:, : flow.grid.shunt.size : 2]
         self._of_branches = np.flatnonzero(self.limits.of_table("branch"))
+        self._of_gens = np.flatnonzero(self.limits.named("pg"))
         self._interfaces = np.flatnonzero(self.limits.named("interface"))
         self._directions = np.zeros((0, len(flow.grid.shift)))
         if len(self._interfaces):
@@ -58,12 +59,7 @@ class DCStudy:
 
     def run(self, loss: Loss) -> State | None:
         """None if it has no solution. The loss must not split the grid, but for the buses that it names."""
-        net, topology, limits, schedule = (
-            self.flow.net,
-            self.flow.topology,
-            self.limits,
-            self._schedule.copy(),
-        )
+        net, topology, schedule = self.flow.net, self.flow.topology, self._schedule.copy()
         schedule.trip(loss.gens)
         stand_ins = schedule.appoint_slacks(self._merit)
         schedule.cut_off(loss.buses)
@@ -83,14 +79,12 @@ class DCStudy:
             flow.p[pooled] = share(schedule.per_bus(flow.p), schedule.bus[pooled], lower, upper)
         x = point_of(self._program, flow)
         values = self._matrix @ x
-        values[self._interfaces] -= (
-            self._directions[:, loss.branches] @ self.flow.flows(flow.angles)[loss.branches]
-        )
-        for table, elements, lost in (
-            ("branch", topology.branches, loss.branches),
-            ("gen", topology.gens, loss.gens),
-        ):
-            values[limits.of_table(table) & np.isin(limits.element, elements.row[lost])] = np.nan
+        if loss.branches:
+            carried = self.flow.flows(flow.angles)[loss.branches]
+            values[self._interfaces] -= self._directions[:, loss.branches] @ carried
+            rows = self.limits.element[self._of_branches]
+            values[self._of_branches[np.isin(rows, topology.branches.row[loss.branches])]] = np.nan
+        values[self._of_gens[loss.gens]] = np.nan
         return State(values, {row: move for row, move in moves.items() if abs(move) > self._tol}, x)
 
     def distribution_factors(self, branches: np.ndarray) -> Floats:
@@ -146,7 +140,9 @@ class DCAnalysis:
                     self.study.distribution_factors(lost) * self._flows[lost]
                 ).T + self._intact.values
             for k in np.flatnonzero(~simple):
-                if state := self.study.run(self.outages.losses[part[k]]):
+                loss = self.outages.losses[part[k]]
+                draws = self.net.bus.gs[self.outages.topology.buses.row[loss.shunts]].any()
+                if state := self.study.run(loss) if loss.branches or loss.gens or draws else self._intact:
                     values[k], ramps[int(part[k])] = state.values, state.ramps
             diverged = np.isnan(values).all(axis=1)
             outage, quantity = np.nonzero((values < band[:, 0]) | (values > band[:, 1]))

@@ -82,7 +82,9 @@ class DCFlow:
             return None
 
         def sent(angles: Floats) -> Floats:
-            return self.across.T @ (susceptance * (self.across @ angles - self.grid.shift))
+            start, end = self.grid.from_bus, self.grid.to_bus
+            flows = susceptance * (angles[start] - angles[end] - self.grid.shift)
+            return np.bincount(start, flows, len(angles)) - np.bincount(end, flows, len(angles))
 
         angles = np.where(slack, self._stated, 0)
         for _ in range(2):  # the second refines: reactances can differ by many orders of magnitude

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from opfpy.network.model import LAYOUTS, Network
-from opfpy.network.quantities import QUANTITIES, per_unit_size
+from opfpy.network.quantities import BASE, QUANTITIES, per_unit_size
 from opfpy.network.table import Table
 from opfpy.results.result import Result
 from opfpy.results.series.columns import Columns, compact, is_constant, repeated, same_rows
@@ -61,7 +61,8 @@ def worth_keeping(limits: dict[str, Table], base_mva: float) -> dict[str, Table]
         is_held = (table.lower == table.upper) & (table.value == table.upper)
         kept[name] = (reached & ~is_held) | (QUANTITIES[name].element not in TABLES)
     if "flow_from" in kept:  # a branch's loading is that of its busier end
-        kept["flow_from"] = kept["flow_to"] = kept["flow_from"] | kept["flow_to"]
+        start, end = (limits[name].contingency == BASE for name in ("flow_from", "flow_to"))
+        kept["flow_from"][start] = kept["flow_to"][end] = kept["flow_from"][start] | kept["flow_to"][end]
     return {name: _rows(table, np.flatnonzero(kept[name])) for name, table in limits.items()}
 
 
