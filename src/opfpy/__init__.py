@@ -29,7 +29,8 @@ _HOMES = {
     "powerflow.screening": ("Screening", "screen"),
     "problems.terms": ("Constraint", "CostTerm"),
     "results.data": ("Diagnosis", "Security"),
-    "results.result": ("Result", "load_result"),
+    "results.result": ("Result",),
+    "studies.saved": ("load_result",),
     "results.series.series": ("Series", "load_series"),
     "solvers.monitor": ("Iteration",),
     "sources.loading": ("load",),
@@ -53,10 +54,11 @@ if TYPE_CHECKING:
     from opfpy.powerflow.screening import Screening, screen
     from opfpy.problems.terms import Constraint, CostTerm
     from opfpy.results.data import Diagnosis, Security
-    from opfpy.results.result import Result, load_result
+    from opfpy.results.result import Result
     from opfpy.results.series.series import Series, load_series
     from opfpy.solvers.monitor import Iteration
     from opfpy.sources.loading import load
+    from opfpy.studies.saved import load_result
 else:
 
     def __getattr__(name: str) -> object:

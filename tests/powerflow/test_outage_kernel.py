@@ -75,11 +75,12 @@ def test_every_quantity_is_full_newtons(grid, response):
 
 def test_adjoints_solve_with_the_transposed_jacobian():
     analysis = analysis_of(unusual(), [("branch", 3), ("branch", 20)], q_limits=True)
-    states = analysis.solver.solve(analysis.outages.changes)
-    analysis.solver.factor(analysis.outages.changes, states.voltage, states.is_free)
+    solver = OutageSolver(analysis.point)
+    states = solver.solve(analysis.outages.changes)
+    solver.factor(analysis.outages.changes, states.voltage, states.is_free)
     wanted = np.random.default_rng(0).normal(size=(3, 24, 2)).astype(np.float32)
     solved = wanted.copy()
-    analysis.solver.adjoints(np.array([0, 1, 3], dtype=np.int32), solved)
+    solver.adjoints(np.array([0, 1, 3], dtype=np.int32), solved)
     for k, outage in enumerate([0, 1, 1]):
         voltage, (plus, minus), jacobian = states.voltage[outage], np.zeros((2, 48)), np.eye(48)
         x = np.column_stack([np.angle(voltage), np.abs(voltage)]).ravel()
@@ -105,6 +106,6 @@ def test_what_the_kernel_leaves_goes_to_full_newton(monkeypatch):
 
 
 def test_outages_that_do_not_fit_are_refused():
-    solver = analysis_of(opfpy.load("case9")).solver
+    solver = OutageSolver(analysis_of(opfpy.load("case9")).point)
     with pytest.raises(ValueError, match="do not fit"):
         solver.solve(Changes(np.array([0, 1]), np.array([[BRANCH, 9]])))

@@ -28,10 +28,11 @@ from opfpy.network.model import Network
 from opfpy.network.profiles import Profiles
 from opfpy.options.declaration import split_options
 from opfpy.problems.options import ProblemOptions
-from opfpy.results.result import Result, load_result
+from opfpy.results.result import Result
 from opfpy.results.series.data import SeriesData
 from opfpy.results.series.files import read_series, save_series
 from opfpy.sources.loading import as_network, load
+from opfpy.studies.saved import load_result
 
 _VERSION = 1
 _RESULT = re.compile(r"\d{6,}\.mat")

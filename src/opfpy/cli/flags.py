@@ -22,10 +22,10 @@ from opfpy.problems.options import (
     RATINGS,
     SOFT_FAMILIES,
 )
-from opfpy.results.result import load_result
 from opfpy.solvers.auto import METHODS
 from opfpy.solvers.settings import KERNELS, LINEAR_SOLVERS
 from opfpy.sources.loading import load
+from opfpy.studies.saved import load_result
 
 
 class Flag:

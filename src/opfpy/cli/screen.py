@@ -14,7 +14,7 @@ from opfpy.powerflow.flow import power_flow
 from opfpy.powerflow.screened import ScreenedOutage
 from opfpy.powerflow.screening import screen
 from opfpy.results.report.record import limit_records
-from opfpy.results.result import load_result
+from opfpy.studies.saved import load_result
 
 _OF_THE_FLOW = (
     "model",

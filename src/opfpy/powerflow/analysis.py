@@ -6,7 +6,6 @@ import math
 from collections.abc import Generator, Iterator
 from contextlib import closing, contextmanager
 from dataclasses import replace
-from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -32,6 +31,8 @@ if TYPE_CHECKING:
     from opfpy.executors.pool import Pool
 
 _ACCURACY, _FINEST = 1e-2, 1e-9  # of the power flows: as a share of tol, and in p.u.
+_RELEASE = 100  # times tol: at this mismatch it is clear which buses run out of reactive power
+_DRAFT_TOL, _DRAFT_RELEASE_TOL = 1e-3, 1e-2  # p.u. of mismatch
 # A chunk takes well under a second, so that a screening can be stopped, yet outweighs its set-up.
 _BUSES_A_CHUNK, _CHUNKS = 1_000_000, (32, 256)
 _BUSES_A_THREAD = 1000  # on a smaller grid the threads would only wait for the interpreter
@@ -87,24 +88,27 @@ class Analysis:
             flow, self.voltages, program, limits, self.switchable, self.outages.merit, self.tol
         )
 
-    @cached_property
-    def solver(self) -> OutageSolver:
-        return OutageSolver(self.point)
-
     def screen(
-        self, positions: np.ndarray, band: Floats, pool: Pool | None = None
+        self, positions: np.ndarray, band: Floats, pool: Pool | None = None, draft: bool = False
     ) -> Generator[Chunk, None, None]:
-        """The chunks as they finish. The positions ascend, and none is islanding."""
+        """The chunks as they finish. The positions ascend, and none is islanding.
+
+        A `draft` is about twice as fast, and good to a thousandth of a p.u. of voltage.
+        """
+        if not len(positions):
+            return
         size = int(np.clip(_BUSES_A_CHUNK // len(self.point.island), *_CHUNKS))
-        parts = np.array_split(positions, math.ceil(len(positions) / size)) if len(positions) else []
+        parts = np.array_split(positions, math.ceil(len(positions) / size))
         changes = self.outages.changes
+        point = replace(self.point, tol=_DRAFT_TOL, release_tol=_DRAFT_RELEASE_TOL) if draft else self.point
         if pool is None:
+            solver = OutageSolver(point)
             for part in parts:
-                yield self._completed(part, self.solver.screen(changes.take(part), band), band)
+                yield self._completed(part, solver.screen(changes.take(part), band), band)
             return
         from opfpy.executors.pool import Task  # executors take long to import
 
-        shared = pool.share((self.point, band))
+        shared = pool.share((point, band))
         tasks = (Task(k, screen_chunk, (shared, changes.take(part))) for k, part in enumerate(parts))
         with closing(pool.run(tasks)) as finished:
             for k, found in finished:
@@ -177,7 +181,7 @@ class Analysis:
             interface_sign=directions[interface, branch],
             flow_kind=self.options.limited_flow(net) or "S",
             tol=self.flow.tol,
-            release_tol=self.tol,
+            release_tol=_RELEASE * self.tol,
         )
 
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from typing import NamedTuple
@@ -25,6 +25,7 @@ class State(NamedTuple):
     values: Floats  # of each quantity of `Limits`; NaN for what is lost or has no limit
     ramps: dict[int, float]  # by row: the move of a generator that stands in for a lost slack
     x: Floats  # the variables of the limit program
+    stand_ins: Sequence[int] = ()  # the generators that became slacks
 
 
 class OutageStudy:
@@ -64,7 +65,8 @@ class OutageStudy:
             for source in stand_ins
             if source < schedule.gens and schedule.sharing is None
         }
-        return State(self._values(rows, loss), {row: d for row, d in moves.items() if abs(d) > self.tol}, x)
+        ramps = {row: move for row, move in moves.items() if abs(move) > self.tol}
+        return State(self._values(rows, loss), ramps, x, [each for each in stand_ins if each < schedule.gens])
 
     def _values(self, rows: Floats, loss: Loss) -> Floats:
         limits, grid, topology = self.limits, self.program.grid, self.flow.topology

@@ -33,6 +33,9 @@ class Group:
     variables: Any = None  # where soft rows stand in for their bounds
     # If soft: for each side, the positions in the group that have an excess variable, and those variables.
     excess: list[tuple[np.ndarray, np.ndarray]] = field(default_factory=list)
+    # Where only the worst contingency pays: for each side, the others' excesses and the variable above each.
+    worst: list[tuple[np.ndarray, np.ndarray]] = field(default_factory=list)
+    paid: list[np.ndarray] = field(default_factory=list)  # the variables that have the price
 
 
 class _Columns:
@@ -146,20 +149,25 @@ class Builder:
                 if name == "pg":  # neither a condenser nor a load could be made to generate
                     movable &= (np.abs(upper) > _NO_OUTPUT) | (np.abs(limit) > _NO_OUTPUT)
                 limited = np.flatnonzero(movable)
-                excess = self._add_excess(elements.at(limited), self.prices[QUANTITIES[name].family])
+                excess = self._add_excess(group, elements.at(limited), self.prices[QUANTITIES[name].family])
                 self.add_linear(rows[limited], excess, sign)
                 group.excess.append((limited, excess))
         return group
 
-    def _add_excess(self, elements: Elements, price: float) -> np.ndarray:
+    def _add_excess(self, group: Group, elements: Elements, price: float) -> np.ndarray:
         """The excess variable of each element."""
-        own = elements.in_base.stop if self.worst_pays else len(elements.row)
-        excess = paid = self.add_variables(own, 0.0, np.inf, 0.0)
+        excess = paid = self.add_variables(len(elements.row), 0.0, np.inf, 0.0)
         if self.worst_pays:
+            own = elements.in_base.stop
             rows, shared = np.unique(elements.row[own:], return_inverse=True)
             worst = self.add_variables(len(rows), 0.0, np.inf, 0.0, block=self.own_blocks(len(rows)))
-            excess, paid = np.append(excess, worst[shared]), np.append(paid, worst)
+            below = self.add_rows(len(shared), -np.inf, 0.0)
+            self.add_linear(below, excess[own:], 1.0)
+            self.add_linear(below, worst[shared], -1.0)
+            group.worst.append((excess[own:], worst[shared]))
+            paid = np.append(excess[:own], worst)
         self.penalised.append((paid, price))
+        group.paid.append(paid)
         return excess
 
     def limited_rows(

@@ -196,6 +196,11 @@ class ProblemOptions(Checked):
             any(self.corrective.values()) if isinstance(self.corrective, dict) else self.corrective
         )
 
+    @property
+    def follows_power_flow(self) -> bool:
+        """Whether generators answer an outage in a way that only a power flow can state."""
+        return self.participation is not None or self.q_limits
+
     def limited_flow(self, net: Network) -> str | None:
         """What the ratings limit: apparent power, unless the user or the case says otherwise."""
         if self.flow_limit != "case":

@@ -64,9 +64,9 @@ class Solution:
     def penalty(self) -> float:
         """What the violations of soft limits add to the objective."""
         return sum(
-            self.program.prices[QUANTITIES[name].family] * float(self.values[excess].sum())
+            self.program.prices[QUANTITIES[name].family] * float(self.values[paid].sum())
             for name, group in self.program.groups.items()
-            for _, excess in group.excess
+            for paid in group.paid
         )
 
     def _read(self, name: str) -> Reading:

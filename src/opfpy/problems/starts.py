@@ -178,7 +178,10 @@ def _take_up_excess(program: Program, x: Floats) -> None:
         for (limited, excess), beyond in zip(
             group.excess, (program.lower - values, values - program.upper), strict=True
         ):
-            np.maximum.at(x, excess, beyond[program.unknowns(group)[limited]])  # states may share one
+            x[excess] = beyond[program.unknowns(group)[limited]].clip(0)
+        for excess, worst in group.worst:
+            x[worst] = 0
+            np.maximum.at(x, worst, x[excess])
 
 
 def check_same_grid(earlier: Network, net: Network) -> None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -86,10 +87,13 @@ class Security:
         Those that no dispatch was found to survive, along with the others.
     violated : list of int
         Those that are survived only beyond soft limits.
-    states : dict of Network
-        The grid after each contingency that binds or is violated.
+    states : mapping of Network
+        The grid after each contingency that binds or is violated. It may be made only when it is read.
     cost : float
         How much worse the objective is than without contingencies, in its unit.
+    cut_off : dict
+        For each that splits the grid and is secured with `participation`: the MW of load and of generation
+        that it cuts off.
 
     Examples
     --------
@@ -103,8 +107,22 @@ class Security:
     islanding: list[int]
     unsurvivable: list[int]
     violated: list[int]
-    states: dict[int, Network]
+    states: Mapping[int, Network]
     cost: float
+    cut_off: dict[int, tuple[float, float]] = field(default_factory=dict)
+
+
+@dataclass(frozen=True, eq=False)
+class Recipe:
+    """The options of the power flows that make a SCOPF's states when they are read."""
+
+    positions: list[int]
+    rating: str
+    voltage: tuple[float, float] | None
+    flow_limit: str | None
+    ignore: list[str]
+    q_limits: bool
+    participation: np.ndarray | None  # of each row of the generators
 
 
 @dataclass(eq=False, repr=False)
@@ -128,6 +146,7 @@ class ResultData:
     model: str = "ac"
     _readings: dict[str, Reading] = field(default_factory=dict)
     _states: dict[int, Network] = field(default_factory=dict)  # on their way to `security`
+    _recipe: Recipe | None = None
     _memory: Any = None  # for a warm start
     _stop: Stop | None = None  # why the last run ended
 

@@ -78,29 +78,3 @@ class Result(ResultData):
 
     def _repr_html_(self) -> str:
         return html.notebook_view(self)
-
-
-def load_result(path: str | os.PathLike[str]) -> Result:
-    """Read the result that `Result.save` wrote.
-
-    Parameters
-    ----------
-    path : path
-        A `.m`, `.mat` or `.json` file, which may be gzipped. `load` of it gives just the solved network.
-
-    Returns
-    -------
-    Result
-
-    Raises
-    ------
-    CaseError
-        If the file is no saved result, or is damaged.
-
-    Examples
-    --------
-    >>> opfpy.solve("ieee14").save("solved.json")
-    >>> opfpy.load_result("solved.json").status
-    'optimal'
-    """
-    return storage.read_result(path, Result)

@@ -7,6 +7,7 @@ a change here. It needs a default, for the files written before it. Renaming a f
 from __future__ import annotations
 
 import os
+from collections.abc import Mapping
 from dataclasses import fields
 from functools import cache
 from types import NoneType, UnionType
@@ -61,9 +62,11 @@ def read_result(path: str | os.PathLike[str], kind: type[AnyResult]) -> AnyResul
 
 @cache
 def _stored_fields(kind: Any) -> dict[str, Any]:
-    """The network is the case itself, and of the private fields only the readings outlive a process."""
+    """The network is the case itself, and of the private fields only two outlive a process."""
     hints, names = get_type_hints(kind), [field.name for field in fields(kind) if field.name != "network"]
-    return {name: hints[name] for name in names if name == "_readings" or not name.startswith("_")}
+    return {
+        name: hints[name] for name in names if name in ("_readings", "_recipe") or not name.startswith("_")
+    }
 
 
 def _key(field: str) -> str:
@@ -92,8 +95,9 @@ def packed(value: Any, kind: Any) -> Any:
         return {name: value[name] for name in value}
     if hasattr(kind, "__dataclass_fields__"):
         return {_key(name): packed(getattr(value, name), of) for name, of in _stored_fields(kind).items()}
-    if get_origin(kind) is dict:  # as pairs, since a struct's keys cannot be numbers
-        return [[key, packed(item, get_args(kind)[1])] for key, item in value.items()]
+    if get_origin(kind) in (dict, Mapping):  # as pairs, since a struct's keys cannot be numbers
+        made = getattr(value, "made", value)  # states that have a recipe are made again
+        return [[key, packed(item, get_args(kind)[1])] for key, item in made.items()]
     if get_origin(kind) in (list, tuple):
         return [packed(item, of) for item, of in zip(value, _item_kinds(kind, len(value)), strict=True)]
     return float(value) if kind in (int, bool, float) else value  # MATLAB's one kind of number
@@ -109,7 +113,7 @@ def unpacked(stored: Any, kind: Any) -> Any:
         return Table(stored)
     if hasattr(kind, "__dataclass_fields__"):
         return kind(**_members(stored, kind))
-    if get_origin(kind) is dict:
+    if get_origin(kind) in (dict, Mapping):
         keys, values = get_args(kind)
         return {unpacked(key, keys): unpacked(item, values) for key, item in stored}
     if (container := get_origin(kind)) in (list, tuple):
@@ -140,6 +144,10 @@ def _check_fit(result: ResultData) -> None:
         if {column.shape for column in vars(reading).values()} != {(len(reading.row),)}:
             raise ValueError(f"the readings of {name} differ in length")
         _check_rows(net, QUANTITIES[name].element, reading.row)
+    if recipe := result._recipe:
+        count = len(result.security.contingencies) if result.security else 0
+        if not all(0 <= position < count for position in recipe.positions):
+            raise ValueError("it has a state after a contingency that it does not list")
     for limit in result.diagnosis.violations if result.diagnosis else ():
         if limit.element != "bus":
             _check_rows(net, limit.element, np.array([limit.index]))

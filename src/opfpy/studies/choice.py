@@ -19,7 +19,7 @@ from opfpy.sources.loading import as_network
 from opfpy.studies.controls.study import solve_restricted
 from opfpy.studies.diagnosis.confirmation import confirm_relaxed
 from opfpy.studies.diagnosis.elastic import solve_or_diagnose
-from opfpy.studies.security.copies import solve_secure
+from opfpy.studies.security.study import solve_secure
 
 
 def solve_in(workspace: Workspace, source: Any, given: Mapping[str, Any], *, warn: bool = True) -> Result:

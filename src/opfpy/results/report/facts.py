@@ -140,6 +140,7 @@ def security_facts(result: ResultData) -> list[Fact]:
     for label, positions in (
         ("not survivable", security.unsurvivable),
         ("beyond soft limits", security.violated),
+        ("islanding, secured", list(security.cut_off)),
         ("islanding, not secured", security.islanding),
     ):
         if positions:

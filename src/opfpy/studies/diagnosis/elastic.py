@@ -179,6 +179,10 @@ def _dropped_load(
     return sorted(limits, key=lambda limit: -limit.amount), served
 
 
+def no_indicators() -> Table:
+    return Table({name: [] for name in _INDICATOR_COLUMNS})
+
+
 def _indicators(program: Program, point: Point | None) -> Table:
     """Simoni (3.29): log10(s / z) falls far lower for a limit that cannot be met than for one that binds."""
     rows = [] if point is None else list(islice(_by_indicator(program, point), _INDICATORS))

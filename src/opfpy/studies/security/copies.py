@@ -1,78 +1,75 @@
-"""The security-constrained OPF: solve, screen every contingency, add the worst, until all are secure."""
+"""The secure OPF by copies of the grid: solve, screen, add the worst outages, until all are secure."""
 
 from __future__ import annotations
-
-from dataclasses import replace
 
 import numpy as np
 
 from opfpy.engine import Engine
 from opfpy.network.model import Network
-from opfpy.network.topology import REFERENCE, Contingency, describe
-from opfpy.powerflow.contingencies import parse_contingencies
-from opfpy.powerflow.islands import splits_grid
+from opfpy.network.topology import REFERENCE, Contingency
 from opfpy.powerflow.screening import screen
 from opfpy.problems.options import ProblemOptions
-from opfpy.results.data import Security
 from opfpy.results.result import Result
 from opfpy.studies.diagnosis.elastic import solve_or_diagnose
+from opfpy.studies.security.report import Ledger, renumbered
 
-_SHORT_LIST = 10  # this many are enforced without screening, and added in the first round
-_NAMED = 5  # in the message
-
-
-def solve_secure(engine: Engine, net: Network, options: ProblemOptions, start: str | Result) -> Result:
-    for name in "contingency_voltage", "contingency_move", "participation", "q_limits":
-        if getattr(options, name) or options.contingency_penalty != "each":
-            raise NotImplementedError(name)
-    return _Study(engine, net, options).run(start)
+SHORT_LIST = 10  # this many are enforced without screening, and added in the first round
 
 
-class _Study:
-    """Contingencies go by their position in the user's list. A program numbers those that it holds afresh."""
-
-    def __init__(self, engine: Engine, net: Network, options: ProblemOptions) -> None:
-        self.engine, self.net, self.options = engine, net, options
-        self.listed: list[Contingency] = parse_contingencies(net, options.contingencies)
-        splits = splits_grid(net, self.listed, "dcline" not in options.ignore)
-        self.islanding, self.waiting = np.flatnonzero(splits).tolist(), np.flatnonzero(~splits).tolist()
+class Copies:
+    def __init__(self, engine: Engine, net: Network, options: ProblemOptions, ledger: Ledger) -> None:
+        self.engine, self.net, self.options, self.ledger, self.listed = (
+            engine,
+            net,
+            options,
+            ledger,
+            ledger.listed,
+        )
+        self.waiting = sorted(set(range(len(self.listed))) - set(ledger.islanding))
         self.enforced: list[int] = []
-        self.unsurvivable: list[int] = []
         self.refusal: tuple[Result, list[int]] | None = None  # the first, and the contingencies that it held
 
     def run(self, start: str | Result) -> Result:
         base = solve_or_diagnose(self.engine, self.net, self.options, start)
         if base.success:
-            self.unsurvivable = _irreplaceable(base, self.options, {k: self.listed[k] for k in self.waiting})
-            self.waiting = sorted(set(self.waiting) - set(self.unsurvivable))
+            self.ledger.unsurvivable = irreplaceable(
+                base, self.options, {k: self.listed[k] for k in self.waiting}
+            )
+            self.waiting = sorted(set(self.waiting) - set(self.ledger.unsurvivable))
         if isinstance(start, Result) and start.security:
             known = {start.security.contingencies[k] for k in start.security.enforced}
             added = [k for k in self.waiting if self.listed[k] in known]
         else:
             start, added = "auto", []
         result = self._secure(base, start, added)
-        while result.success and self.unsurvivable and not self.options.soft:
+        while result.success and self.ledger.unsurvivable and not self.options.soft:
             result, self.enforced = self._with_unsurvivable()
             if result.success:  # each blame was local, and together they found a way
-                self.unsurvivable = []
+                self.ledger.unsurvivable = []
                 result = self._secure(result, start, [])
-        return self._report(result, base)
+        result = renumbered(result, self.enforced)
+        return self.ledger.report(result, base, self.enforced, result._states)
 
     def _secure(self, result: Result, start: str | Result, added: list[int]) -> Result:
-        """Enforce `added`, then what screening finds, and set aside those that a diagnosis blames."""
+        """Enforce `added`, then what screening finds."""
         while result.success and (added := added or self._next(result)):
             self.waiting = sorted(set(self.waiting) - set(added))
-            trying, added = self.enforced + added, []
-            while blamed := _blamed(result := self._solve(trying, start), trying):
-                self.refusal = self.refusal or (result, trying)
-                self.unsurvivable += blamed
-                trying = [k for k in trying if k not in blamed]
-            self.enforced = trying
+            result, added = self.enforce(added, start), []
+        return result
+
+    def enforce(self, added: list[int], start: str | Result) -> Result:
+        """Solve with these too, and set aside those that a diagnosis blames."""
+        trying = self.enforced + added
+        while blamed := _blamed(result := self._solve(trying, start), trying):
+            self.refusal = self.refusal or (result, trying)
+            self.ledger.unsurvivable += blamed
+            trying = [k for k in trying if k not in blamed]
+        self.enforced = trying
         return result
 
     def _with_unsurvivable(self) -> tuple[Result, list[int]]:
         """One diagnosis that covers them all, and the contingencies that it holds."""
-        everything = sorted(self.enforced + self.unsurvivable)
+        everything = sorted(self.enforced + self.ledger.unsurvivable)
         if self.refusal and sorted(self.refusal[1]) == everything:
             return self.refusal
         return self._solve(everything, "auto"), everything
@@ -84,12 +81,15 @@ class _Study:
     def _next(self, result: Result) -> list[int]:
         """The contingencies to enforce next: the worst of those that this dispatch does not survive."""
         options, waiting, settings = self.options, self.waiting, self.engine.settings
-        screens = len(self.listed) > _SHORT_LIST if options.screening is None else options.screening
+        screens = len(self.listed) > SHORT_LIST if options.screening is None else options.screening
         if not screens or not waiting:
             return waiting
         ranked = screen(
             result,
             [self.listed[k] for k in waiting],
+            model=options.model,
+            contingency_voltage=options.contingency_voltage,
+            executor=settings.executor,
             rating=options.contingency_rating,
             flow_limit=options.flow_limit,
             threads=settings.threads,
@@ -100,42 +100,12 @@ class _Study:
             waiting[each.position] for each in ranked if each.status != "secure" and each.position is not None
         ]
         self.engine.monitor.say(f"screened {len(waiting)} contingencies: {len(insecure)} are not secure")
-        quota = max(_SHORT_LIST, 2 * (len(self.enforced) + len(self.unsurvivable)))
+        quota = max(SHORT_LIST, 2 * (len(self.enforced) + len(self.ledger.unsurvivable)))
         # A last few are not worth a round of their own.
         return insecure if len(insecure) <= 2 * quota else insecure[:quota]
 
-    def _report(self, result: Result, base: Result) -> Result:
-        held, is_finished = self.enforced, result.success or result.diagnosis is not None
-        states = {held[state]: network for state, network in result._states.items() if is_finished}
-        result = _renumbered(result, held)
-        violated = {limit.contingency for limit in result.violations if limit.contingency is not None}
-        cost = (result.objective - base.objective) * (-1 if self.options.objective == "loadability" else 1)
-        result.security = Security(
-            self.listed, sorted(held), self.islanding, sorted(self.unsurvivable),
-            sorted(violated) if result.success else [], dict(sorted(states.items())),
-            cost if result.success else np.nan,
-        )  # fmt: skip
-        if result.diagnosis and self.unsurvivable:
-            result.message = "no secure dispatch was found (a local finding, not a proof)"
-        elif not base.success:
-            result.message = f"even without contingencies: {result.message}"
-        if not is_finished:
-            result.message += "; this dispatch is not known to be secure"
-        result.message += self._naming(self.unsurvivable, "no dispatch was found to survive the loss of")
-        result.message += self._naming(
-            self.islanding, "not secured, because it splits the grid, is the loss of"
-        )
-        return result
 
-    def _naming(self, positions: list[int], text: str) -> str:
-        if not positions:
-            return ""
-        more = f" and {len(positions) - _NAMED} more" if len(positions) > _NAMED else ""
-        names = [describe(self.listed[k], self.net) for k in sorted(positions)[:_NAMED]]
-        return f"; {text} {', '.join(names)}{more}"
-
-
-def _irreplaceable(base: Result, options: ProblemOptions, listed: dict[int, Contingency]) -> list[int]:
+def irreplaceable(base: Result, options: ProblemOptions, listed: dict[int, Contingency]) -> list[int]:
     """Those that lose more generation, at its least, than the rest may make up and the losses could spare.
 
     Left in the model, they would have the base state waste power, and no method converges on that.
@@ -156,20 +126,3 @@ def _irreplaceable(base: Result, options: ProblemOptions, listed: dict[int, Cont
 def _blamed(result: Result, held: list[int]) -> list[int]:
     violations = result.diagnosis.violations if result.diagnosis else []
     return sorted({held[limit.contingency] for limit in violations if limit.contingency is not None})
-
-
-def _renumbered(result: Result, held: list[int]) -> Result:
-    """With each contingency under its position in the user's list."""
-    position = np.array([*held, -1])  # the base's number, -1, stays
-    readings = {
-        name: replace(each, contingency=position[each.contingency]) for name, each in result._readings.items()
-    }
-    if diagnosis := result.diagnosis:
-        violations = [
-            limit if limit.contingency is None else replace(limit, contingency=held[limit.contingency])
-            for limit in diagnosis.violations
-        ]
-        states = position[diagnosis.indicators.contingency.astype(int)]
-        indicators = diagnosis.indicators.with_columns(contingency=states)
-        diagnosis = replace(diagnosis, violations=violations, indicators=indicators)
-    return replace(result, diagnosis=diagnosis, _readings=readings, _states={})
