@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable, Mapping
 from contextlib import closing
 from typing import TYPE_CHECKING, Any, Literal, Unpack
 
-from opfpy.engine import OPFKeywords, OPFSettings, Workspace
+from opfpy.engine import OPFKeywords, OPFSettings, SingleUse, Workspace
 from opfpy.network.model import Network
 from opfpy.options import checks
 from opfpy.options.declaration import shows_options, split_options
@@ -63,12 +63,14 @@ def solve(source: Source, **options: Unpack[SolveOptions]) -> Result:
     >>> round(opfpy.solve("ieee30", objective="losses", redispatch=True, taps=(0.9, 1.1)).objective, 1)
     14.6
     """
-    return solve_in(Workspace(), source, options)
+    with closing(SingleUse()) as workspace:
+        return solve_in(workspace, source, options)
 
 
 class Model:
     """A network and options to solve again and again, with less set-up than `solve` needs.
 
+    Edits of loads, costs and limits go into the problem that the model keeps; others have it built again.
     Use a model from one thread at a time.
 
     Attributes

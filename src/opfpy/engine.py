@@ -4,17 +4,17 @@ from __future__ import annotations
 
 import time
 from collections.abc import Callable, Mapping, Sequence
-from functools import partial
+from functools import cache, partial
 from typing import Annotated, Any
-
-import numpy as np
 
 from opfcore.backends import Kernels
 from opfcore.kkt.layout import Sparsity
 from opfcore.kkt.system import KKTSystem
 from opfpy.errors import CaseError
 from opfpy.network.model import Network
-from opfpy.network.topology import Topology
+from opfpy.network.snapshot import checked_snapshot, checked_view, detach
+from opfpy.network.table import Table
+from opfpy.network.topology import Contingency, Topology, find_topology
 from opfpy.nlp import Start
 from opfpy.options import checks
 from opfpy.options.declaration import Option
@@ -27,17 +27,23 @@ from opfpy.problems.opf import build_opf
 from opfpy.problems.options import ProblemOptions
 from opfpy.problems.program import Program
 from opfpy.problems.solution import Solution
+from opfpy.problems.tables import SolvedTables
+from opfpy.problems.update import can_follow, update
 from opfpy.problems.warm import remember, warm_start
+from opfpy.results.deferred import later
 from opfpy.results.result import Result
 from opfpy.solvers import auto
 from opfpy.solvers.method import Method
 from opfpy.solvers.monitor import Best, Monitor, Outcome, feasibility
 from opfpy.solvers.newton import NewtonSystem
 from opfpy.solvers.settings import Settings, SolverKeywords
+from opfpy.sources.loading import as_network
 
 COORDINATES = ("polar", "rectangular")
 STARTS = ("auto", "flat", "midpoint", "case", "power-flow", "random")
 _SECURE_PATIENCE = 3
+_kernels = cache(Kernels)
+_WRITTEN_INTO_THE_NETWORK = {"load_scale": None, "voltage": None}  # see apply_options
 
 
 class OPFKeywords(SolverKeywords, total=False):
@@ -84,11 +90,21 @@ class OPFSettings(Settings):
 
 
 class Workspace:
-    """Keeps the last KKT system, with its ordering and memory, for the next problem of the same structure."""
+    """Keeps the last network, program and KKT system, for the next problem of the same structure."""
 
     def __init__(self) -> None:
         self._kkt: KKTSystem | None = None
         self._made_for: tuple[object, ...] = ()
+        self._snapshot: Network | None = None
+        self.last_program: tuple[object, Program] | None = None  # with what it was built for
+
+    def network(self, source: Any) -> Network:
+        """The source, checked, as a network that nobody else can edit: results are made from it later."""
+        if not isinstance(source, Network):
+            self._snapshot = as_network(source)
+        else:
+            self._snapshot = checked_snapshot(source, self._snapshot)
+        return self._snapshot
 
     def kkt(self, sparsity: Sparsity, settings: Settings) -> KKTSystem:
         wanted = settings.kernels, settings.linear_solver, settings.threads
@@ -96,6 +112,23 @@ class Workspace:
             self._kkt = None  # free its memory first
             self._kkt, self._made_for = settings.new_kkt(sparsity), wanted
         return self._kkt
+
+
+class SingleUse(Workspace):
+    """For one solve. It copies the network only at the end, when the KKT system has made room for that."""
+
+    _view: Network | None = None
+
+    def network(self, source: Any) -> Network:
+        if not isinstance(source, Network):
+            return as_network(source)
+        self._view = checked_view(source)
+        return self._view
+
+    def close(self) -> None:
+        self._kkt = self.last_program = None
+        if self._view is not None:
+            detach(self._view)
 
 
 class Engine:
@@ -115,6 +148,25 @@ class Engine:
             settings.replace(method=None, start="auto", callback=None, verbose=False, **left), self.workspace
         )
 
+    def opf(
+        self, net: Network, options: ProblemOptions, contingencies: Sequence[Contingency] = ()
+    ) -> Program:
+        """The workspace's last program with new numbers, or else a new one. It lasts until the next call."""
+        settings, workspace, purpose = self.settings, self.workspace, None
+        if not contingencies and can_follow(net, options):
+            form = settings.kernels, settings.linear_solver, settings.coordinates, settings.block_size
+            purpose = form, vars(options) | _WRITTEN_INTO_THE_NETWORK
+        last, workspace.last_program = workspace.last_program, None  # an error may leave it half updated
+        if last and last[0] == purpose and update(last[1], net, options):
+            program = last[1]
+        else:
+            del last  # free its memory first
+            topology = find_topology(net, contingencies, dclines="dcline" not in options.ignore)
+            program = self.program(net, topology, options)
+        if purpose:
+            workspace.last_program = purpose, program
+        return program
+
     def program(
         self,
         net: Network,
@@ -123,7 +175,7 @@ class Engine:
         elastic: Mapping[str, float] | None = None,
         extend: Callable[[Builder], None] | None = None,
     ) -> Program:
-        settings, kernels = self.settings, Kernels(self.settings.kernels)
+        settings, kernels = self.settings, _kernels(self.settings.kernels)
         if options.model == "dc":
             refuse_ac_options(vars(settings))
         if elastic is not None:  # a verdict on the case should not depend on how the user chose to solve it
@@ -158,12 +210,10 @@ class Engine:
 
     def _start(self, program: Program, start: str | Result) -> Start:
         if isinstance(start, Result):
-            starts.check_same_grid(start.network, program.net)
-            return (
-                warm_start(program, start._memory)
-                if start._memory
-                else starts.present(program, start.network)
-            )
+            if not (memory := start._memory) or memory.rows != starts.table_rows(program.net):
+                starts.check_same_grid(start.network, program.net)
+                return starts.present(program, start.network)
+            return warm_start(program, memory)
         if start == "random":
             return starts.random(program, self.settings.seed)
         if start == "power-flow" and program.is_dc:
@@ -180,9 +230,18 @@ class Engine:
         return auto.run(system, attempts, self.monitor, best)
 
 
+def history_so_far(monitor: Monitor) -> Table:
+    """For a result, which makes the table when it is read."""
+    rows = Monitor(monitor.tol, None)
+    rows.history = monitor.history.copy()
+    return later(rows.table)
+
+
 def make_result(program: Program, outcome: Outcome, monitor: Monitor, objective_name: str) -> Result:
     """The result at the outcome's point, which is called optimal only if it passes a fresh check."""
-    solution = Solution(program, outcome.returned.x, outcome.returned.multipliers)
+    returned = outcome.returned
+    solution = Solution(program, returned.x, returned.multipliers)
+    tables = SolvedTables(solution)
     status, message = outcome.status, outcome.message
     if status == "optimal" and not (violation := solution.violation()) <= monitor.tol:
         status, message = (
@@ -199,13 +258,13 @@ def make_result(program: Program, outcome: Outcome, monitor: Monitor, objective_
         iterations=len(monitor.history),
         method=outcome.method,
         seconds=time.perf_counter() - monitor.began,
-        history=monitor.table(),
-        network=solution.network(),
+        history=history_so_far(monitor),
+        network=later(tables.network, tables.table),
         tol=monitor.tol,
         penalty=solution.penalty(),
         model="dc" if program.is_dc else "ac",
         _stop=outcome.stop,
-        _readings=solution.readings,
-        _states={state: solution.network(state) for state in solution.binding_states()},
-        _memory=remember(solution) if np.isfinite(solution.multipliers.sum() + solution.objective) else None,
+        _readings=later(solution.readings),
+        _states={state: SolvedTables(solution, state).network() for state in solution.binding_states()},
+        _memory=later(partial(remember, solution)),
     )

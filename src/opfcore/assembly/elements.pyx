@@ -46,7 +46,9 @@ def on_islands_of(const int[::1] island, *buses):
     return found
 
 
-def connected(const unsigned char[::1] on, const int[::1] position, const Py_ssize_t[::1] first, const Py_ssize_t[::1] second):
+def connected(
+    const unsigned char[::1] on, const int[::1] position, const Py_ssize_t[::1] first, const Py_ssize_t[::1] second
+):
     """The rows that are `on` with both buses in the problem, and those buses. Other buses have position -1."""
     cdef Py_ssize_t k, count = 0
     found, buses = np.empty(on.shape[0], np.intp), np.empty((2, on.shape[0]), np.int32)

@@ -61,7 +61,7 @@ class Table(StandardColumns):
 
     def copy(self) -> Table:
         """A table that shares no array with this one."""
-        return self.with_columns()
+        return table_of({name: column.copy() for name, column in vars(self).items()})
 
     def with_columns(self, /, **columns: ArrayLike) -> Table:
         """A copy with these columns added or replaced. A scalar fills its column."""
@@ -126,6 +126,13 @@ class Table(StandardColumns):
 
 
 _RESERVED = frozenset(dir(Table))
+
+
+def table_of(columns: dict[str, np.ndarray]) -> Table:
+    """With no check and no copy, for columns that are already as a table holds them."""
+    table = object.__new__(Table)
+    vars(table).update(columns)
+    return table
 
 
 def is_whole(values: np.ndarray) -> np.ndarray:

@@ -28,6 +28,7 @@ from opfpy.problems.opf import apply_options
 from opfpy.problems.options import ProblemOptions
 from opfpy.problems.response import participation_factors
 from opfpy.problems.solution import Solution
+from opfpy.problems.tables import SolvedTables
 from opfpy.results.result import Result
 from opfpy.results.unmodelled import name_unmodelled, warn_of_unmodelled
 from opfpy.solvers.monitor import Iteration, Monitor
@@ -279,8 +280,8 @@ def _result(
         iterations=steps,
         method=PowerFlow.method,
         history=monitor.table(),
-        network=solution.network(),
+        network=SolvedTables(solution).network(),
         seconds=time.perf_counter() - monitor.began,
         tol=max(monitor.tol, DEFAULTS["tol"]),  # so that an optimum's power flow shows no violation
-        _readings=solution.readings,
+        _readings=solution.readings(),
     )

@@ -18,6 +18,7 @@ from opfpy.powerflow.analysis import Analysis
 from opfpy.powerflow.outage_list import OutageList
 from opfpy.problems.options import ProblemOptions
 from opfpy.problems.solution import Solution
+from opfpy.problems.tables import SolvedTables
 from opfpy.results.data import Recipe, Security
 from opfpy.results.result import Result
 
@@ -80,7 +81,7 @@ class States(Mapping[int, Network]):
         if (state := study.run(loss)) is None:
             raise ArithmeticError(f"the power flow after contingency {position} did not converge")
         with study.without(loss):
-            solved = Solution(study.program, state.x, self._multipliers(position)).network()
+            solved = SolvedTables(Solution(study.program, state.x, self._multipliers(position))).network()
         solved.gen = solved.gen.with_columns(
             **{name: net.gen[name].copy() for name in ("pmin", "pmax", "qmin", "qmax")}
         )

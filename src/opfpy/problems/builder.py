@@ -33,6 +33,11 @@ class Group:
     variables: Any = None  # where soft rows stand in for their bounds
     # If soft: for each side, the positions in the group that have an excess variable, and those variables.
     excess: list[tuple[np.ndarray, np.ndarray]] = field(default_factory=list)
+
+    def unknowns(self, n: int) -> np.ndarray:
+        """Its positions among the n variables and the rows together."""
+        return self.index + n if self.is_row else self.index
+
     # Where only the worst contingency pays: for each side, the others' excesses and the variable above each.
     worst: list[tuple[np.ndarray, np.ndarray]] = field(default_factory=list)
     paid: list[np.ndarray] = field(default_factory=list)  # the variables that have the price
@@ -77,6 +82,7 @@ class Builder:
         self.hard_in_base: Collection[str] = ()  # soft families that give way only after a contingency
         self.worst_pays = False  # whether all contingencies share the excess of a soft limit
         self.angle_limits: tuple[Floats, Floats] | None = None  # of all branches, those with no row too
+        self.first_generation_cost = 0  # its position among all polynomials
         self.constant = 0.0
         self.objective_scale = 1.0  # negative to maximise
         self.objective_floor = 1.0

@@ -48,6 +48,7 @@ def add_generation_cost(parts: Builder, outputs: Outputs) -> None:
         )
     gen, base = net.gen, gens.in_base
     rows = gens.row[base]
+    parts.first_generation_cost = sum([len(variables) for variables, _ in parts.polynomials])
     marginal = add_costs(
         parts, net.gencost[rows], outputs.pg[base], gen.pmin[rows], gen.pmax[rows], outputs.dispatch[base]
     )

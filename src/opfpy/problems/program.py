@@ -28,7 +28,7 @@ class Program:
         self.price_guess, self.prices = parts.price_guess, parts.prices
         self.is_quadratic, self.is_dc = parts.grid.rectangular, parts.is_dc
         n, m = parts.variables.count, parts.rows.count
-        self.angle_limits = parts.angle_limits
+        self.first_generation_cost = parts.first_generation_cost
         self.lower, self.upper, spread = np.empty(n + m), np.empty(n + m), np.empty(n + m)
         block = np.empty(n + m, dtype=np.int32)
         for name, out in ("lower", self.lower), ("upper", self.upper), ("block", block):
@@ -55,7 +55,9 @@ class Program:
         hessian = self.grid.hessian_pattern(after=len(priced))
         of_network = hessian.shape[1] - len(priced)
         hessian[:, of_network:] = priced
-        self.sparsity = Sparsity(n, m, rows[:entries], columns[:entries], *hessian, block, block_size)
+        self.sparsity = Sparsity(
+            n, m, rows[:entries], columns[:entries], hessian[0], hessian[1], block, block_size
+        )
 
         values, self._hessian = np.zeros(len(rows)), np.zeros(hessian.shape[1])
         self._jacobian, self._network_values = values[:entries], values[linear:]
@@ -81,12 +83,11 @@ class Program:
         np.multiply(self.coefficients, self.objective_scale, out=self._coefficients[: len(self.coefficients)])
 
     def unknowns(self, group: Group) -> np.ndarray:
-        """A group's positions among the variables and the rows together."""
-        return group.index + self.sparsity.n if group.is_row else group.index
+        return group.unknowns(self.sparsity.n)
 
     def linear_rows(self, x: Floats) -> Floats:
         row, column, weight = self._linear
-        return np.bincount(row, weight * x[column], self.sparsity.m)
+        return np.bincount(row, weight * x[column], self.sparsity.m).astype(float, copy=False)
 
     def costs(self, x: Floats) -> Floats:
         """What each variable adds to the objective, in its own unit. Branch terms are not included."""

@@ -19,6 +19,8 @@ from opfpy.problems.buses import voltage_variables
 from opfpy.problems.controls import ratio_variables
 from opfpy.problems.program import Program
 
+TableRows = tuple[bytes, int, int]  # the bus numbers, and how many generators and branches there are
+
 _INSIDE = 0.1  # of the range between the voltage limits
 _VOLTAGE_PULL = 1.0  # towards mid-range, against branch admittances in p.u.
 _ANGLE_PULL = 100.0
@@ -184,11 +186,12 @@ def _take_up_excess(program: Program, x: Floats) -> None:
             np.maximum.at(x, worst, x[excess])
 
 
+def table_rows(net: Network) -> TableRows:
+    return net.bus.id.tobytes(), len(net.gen), len(net.branch)
+
+
 def check_same_grid(earlier: Network, net: Network) -> None:
-    if not np.array_equal(earlier.bus.id, net.bus.id) or (len(earlier.gen), len(earlier.branch)) != (
-        len(net.gen),
-        len(net.branch),
-    ):
+    if table_rows(earlier) != table_rows(net):
         raise CaseError(
             f"start is a result for another network: {earlier!r} does not have the rows of {net!r}"
         )

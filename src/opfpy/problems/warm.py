@@ -2,18 +2,21 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from opfcore.arrays import Floats
+from opfcore.assembly.columns import all_finite
 from opfpy.network.quantities import BASE
 from opfpy.network.topology import Contingency, Elements
 from opfpy.nlp import Start
+from opfpy.problems.builder import Group
 from opfpy.problems.buses import voltage_variables
 from opfpy.problems.program import Program
 from opfpy.problems.solution import Solution
-from opfpy.problems.starts import complete
+from opfpy.problems.starts import TableRows, complete, table_rows
 
 _NEW = -2  # a contingency that the earlier solution did not have
 
@@ -23,62 +26,64 @@ class Memory:
     """A solution, kept so that a related problem can start from it."""
 
     contingencies: tuple[Contingency, ...]
-    groups: dict[str, tuple[Elements, Floats, Floats]]  # the values and the unscaled multipliers
-    layout: tuple[object, ...]
-    x: Floats
-    multipliers: Floats
+    groups: dict[str, Group]
+    rectangular: bool
+    x: Floats  # the head of `values`
+    values: Floats
+    multipliers: Floats  # unscaled
+    buses: Elements
+    voltages: Floats  # their angles and magnitudes, by turns
+    rows: TableRows
+
+    def fits(self, program: Program) -> bool:
+        """Whether the program's unknowns mean the same, one by one."""
+        if program.groups is self.groups:
+            return True
+        mine = self.rectangular, len(self.x), len(self.multipliers), self.contingencies
+        its = program.grid.rectangular, program.sparsity.n, len(program.lower), program.topology.outages
+        return mine == its and _layout(self.groups) == _layout(program.groups)
 
 
-def _layout(program: Program) -> tuple[object, ...]:
-    """Equal for two programs whose unknowns mean the same, one by one."""
-    groups = [
-        (name, group.index[:1].tolist(), group.elements.row.tobytes())
-        for name, group in program.groups.items()
-    ]
-    return program.grid.rectangular, program.sparsity.n, program.sparsity.m, program.topology.outages, groups
+def _layout(groups: dict[str, Group]) -> list[object]:
+    return [(name, group.index[:1].tolist(), group.elements.row.tobytes()) for name, group in groups.items()]
 
 
-def remember(solution: Solution) -> Memory:
-    program = solution.program
-    groups = {
-        name: (
-            group.elements,
-            solution.values[program.unknowns(group)],
-            solution.multipliers[program.unknowns(group)],
-        )
-        for name, group in program.groups.items()
-    }
-    groups["voltage"] = program.topology.buses, solution.va, solution.vm
-    return Memory(
-        program.topology.outages,
-        groups,
-        _layout(program),
-        solution.values[: program.sparsity.n],
-        solution.multipliers,
+def remember(solution: Solution) -> Memory | None:
+    """None if the solution is not finite."""
+    if not (math.isfinite(solution.objective) and all_finite(vars(solution), ["multipliers"])):
+        return None
+    topology, grid, values = solution.topology, solution.grid, solution.values.copy()
+    x = values[: solution.n]
+    voltages = (
+        voltage_variables(False, solution.va, solution.vm) if grid.rectangular else x[: grid.shunt.size]
     )
+    return Memory(
+        topology.outages, solution.groups, grid.rectangular, x, values, solution.multipliers, topology.buses,
+        voltages, table_rows(solution.net),
+    )  # fmt: skip
 
 
 def warm_start(program: Program, memory: Memory) -> Start:
     """Values and multipliers, element by element. A new contingency starts from the base state."""
     scale = abs(program.objective_scale)
-    if _layout(program) == memory.layout:
+    if memory.fits(program):
         return Start(memory.x, memory.multipliers * scale, warm=True)
     x, multipliers = program.guess.copy(), np.zeros(len(program.lower))
     known = {outages: number for number, outages in enumerate(memory.contingencies)}
     earlier = np.array([BASE, *(known.get(outages, _NEW) for outages in program.topology.outages)])
-    old_buses, va, vm = memory.groups["voltage"]
+    old_buses, va, vm = memory.buses, memory.voltages[::2], memory.voltages[1::2]
     source, found, _ = _match(program.topology.buses, old_buses, earlier)
     x[: 2 * len(source)] = voltage_variables(
         program.grid.rectangular, va[source] * found, np.where(found, vm[source], 1)
     )
     for name, group in program.groups.items():
-        if name in memory.groups and len(memory.groups[name][1]):
-            elements, values, prices = memory.groups[name]
-            source, found, same_state = _match(group.elements, elements, earlier)
-            multipliers[program.unknowns(group)] = scale * prices[source] * same_state
+        if (old := memory.groups.get(name)) and len(old.index):
+            source, found, same_state = _match(group.elements, old.elements, earlier)
+            unknowns = old.unknowns(len(memory.x))[source]
+            multipliers[program.unknowns(group)] = scale * memory.multipliers[unknowns] * same_state
             variables = group.variables if group.is_row else group.index
             if variables is not None and name != "vm":
-                x[variables[found]] = values[source[found]]
+                x[variables[found]] = memory.values[unknowns[found]]
     complete(program, x)
     return Start(x, multipliers, warm=True)
 

@@ -14,6 +14,7 @@ from opfpy.network.model import Network
 from opfpy.network.names import named
 from opfpy.network.quantities import BASE, Limit, Reading
 from opfpy.network.table import Table
+from opfpy.results.deferred import Deferred, Later
 from opfpy.results.prices import split_prices
 from opfpy.solvers.monitor import Stop
 
@@ -156,19 +157,23 @@ class ResultData:
 
     @property
     def bus(self) -> Table:
-        return self.network.bus
+        return self._table("bus")
 
     @property
     def gen(self) -> Table:
-        return self.network.gen
+        return self._table("gen")
 
     @property
     def branch(self) -> Table:
-        return self.network.branch
+        return self._table("branch")
 
     @property
     def dcline(self) -> Table:
-        return self.network.dcline
+        return self._table("dcline")
+
+    def _table(self, name: str) -> Table:
+        network = vars(self)["network"]
+        return network.attribute(name) if isinstance(network, Later) else getattr(network, name)
 
     @property
     def losses(self) -> float:
@@ -215,3 +220,7 @@ class ResultData:
     def prices(self) -> Table:
         """For each bus: id, price = energy + losses + congestion, and the marginal loss_factor."""
         return split_prices(self.network, self.success, lossless=self.model == "dc")
+
+
+for _name in "history", "network", "_readings", "_memory":
+    setattr(ResultData, _name, Deferred(_name))

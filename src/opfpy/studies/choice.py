@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from functools import partial
 from typing import Any
 
-from opfpy.engine import Engine, OPFSettings, Workspace
+from opfpy.engine import Engine, OPFSettings, Workspace, history_so_far
 from opfpy.network.model import Network
 from opfpy.options.declaration import split_options
 from opfpy.problems.opf import apply_options
@@ -15,7 +15,6 @@ from opfpy.problems.options import ProblemOptions
 from opfpy.problems.ranges import warn_of_missing_ranges
 from opfpy.results.result import Result
 from opfpy.results.unmodelled import name_unmodelled, warn_of_unmodelled
-from opfpy.sources.loading import as_network
 from opfpy.studies.controls.study import solve_restricted
 from opfpy.studies.diagnosis.confirmation import confirm_relaxed
 from opfpy.studies.diagnosis.elastic import solve_or_diagnose
@@ -25,16 +24,21 @@ from opfpy.studies.security.study import solve_secure
 def solve_in(workspace: Workspace, source: Any, given: Mapping[str, Any], *, warn: bool = True) -> Result:
     """Without `warn`, the caller has already warned of what the network leaves out."""
     options, settings = split_options(given, ProblemOptions, OPFSettings)
-    net = apply_options(as_network(source), options)
-    if warn:
+    net = apply_options(workspace.network(source), options)
+    is_whole = not net.unmodelled
+    if warn and not is_whole:
         warn_of_unmodelled(net)
+    if warn:
         warn_of_missing_ranges(net, options)
     engine = Engine(settings, workspace)
     result = _study(engine, net, options)
     confirm_relaxed(result, lambda relaxed: _study(engine.afresh(), relaxed, options))
-    result.history = engine.monitor.table()
-    result.iterations, result.seconds = len(result.history), time.perf_counter() - engine.monitor.began
-    return name_unmodelled(result, net)
+    result.history = history_so_far(engine.monitor)
+    result.iterations, result.seconds = (
+        len(engine.monitor.history),
+        time.perf_counter() - engine.monitor.began,
+    )
+    return result if is_whole else name_unmodelled(result, net)
 
 
 def _study(engine: Engine, net: Network, options: ProblemOptions) -> Result:

@@ -15,6 +15,7 @@ from opfpy.powerflow.dc.equations import DCFlow, Flow, point_of
 from opfpy.powerflow.schedule import Schedule
 from opfpy.problems.options import ProblemOptions
 from opfpy.problems.solution import Solution
+from opfpy.problems.tables import SolvedTables
 from opfpy.results.result import Result
 from opfpy.solvers.monitor import Iteration, Monitor
 from opfpy.solvers.settings import DEFAULTS
@@ -55,6 +56,6 @@ def dc_power_flow(
     )
     return Result(
         status=status, message=message, objective=0.0, objective_name="losses", iterations=1, method=method,
-        seconds=seconds, history=monitor.table(), network=solution.network(), tol=tol, model="dc",
-        _readings=solution.readings,
+        seconds=seconds, history=monitor.table(), network=SolvedTables(solution).network(), tol=tol,
+        model="dc", _readings=solution.readings(),
     )  # fmt: skip

@@ -19,7 +19,7 @@ from opfpy.engine import Engine, make_result
 from opfpy.network.model import Network
 from opfpy.network.quantities import BASE, QUANTITIES, Limit, per_unit_size
 from opfpy.network.table import Table
-from opfpy.network.topology import Contingency, find_topology
+from opfpy.network.topology import Contingency
 from opfpy.problems import starts
 from opfpy.problems.options import ProblemOptions
 from opfpy.problems.program import Program
@@ -58,8 +58,7 @@ def solve_or_diagnose(
     contingencies: Sequence[Contingency] = (),
 ) -> Result:
     """With contingencies, the base state alone must be known to be feasible."""
-    topology = find_topology(net, contingencies, dclines="dcline" not in options.ignore)
-    program = engine.program(net, topology, options)
+    program = engine.opf(net, options, contingencies)
     if cause := plain_cause(program, options):
         return _Elastic(engine, program, options).verdict(cause, None)
 

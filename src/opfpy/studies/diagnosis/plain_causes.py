@@ -19,7 +19,8 @@ _LOSSY = ("r", "g", "r_asym", "g_asym", "g_from", "g_to")
 
 def stranded_buses(net: Network, topology: Topology, options: ProblemOptions) -> np.ndarray:
     """The rows of buses with no source, whose load may not be shed."""
-    dead = topology.dead
+    if not len(dead := topology.dead):
+        return dead
     loaded = (active_load(net.bus) != 0 if options.model == "dc" else has_load(net.bus))[dead]
     if options.sheds:
         loaded &= options.sheddable_share(net)[dead] < 1
@@ -68,7 +69,7 @@ def _short_of_capacity(program: Program) -> str | None:
     load = np.bincount(topology.island, net.bus.pd[topology.buses.row])
     most = program.upper[program.groups["pg"].index] * net.base_mva
     capacity = np.bincount(topology.island[topology.gen_bus], most, len(load))
-    for island in np.flatnonzero(load > capacity + 1e-6 * net.base_mva):
+    for island in (load > capacity + 1e-6 * net.base_mva).nonzero()[0]:
         inside = topology.island == island
         branches, buses = topology.branches.row[inside[topology.from_bus]], topology.buses.row[inside]
         # A DC line or a negative resistance could make up the difference; then only a solve can tell.
