@@ -122,7 +122,8 @@ cdef class PowerEquations:
         self.buses, self.branches, self.limits = len(grid.shunt), len(grid.ratio), len(grid.limited)
         self.from_bus, self.to_bus, self.admittance = grid.from_bus, grid.to_bus, grid.admittance.reshape(-1)
         self.controlled, self.limit_of = grid.controlled, grid.position_in(grid.limited)
-        self.inner_variable, self.ratio_row, self.shift_variable = grid.inner_variable, grid.ratio_row, grid.shift_variable
+        self.inner_variable, self.ratio_row = grid.inner_variable, grid.ratio_row
+        self.shift_variable = grid.shift_variable
         self.switched_bus, self.switched_variable = grid.switched_bus, grid.switched_variable
         self.term_branch, self.term_row = grid.term_branch, grid.term_row
         self.voltage_bus, self.voltage_row = grid.voltage_bus, grid.voltage_row
@@ -340,7 +341,9 @@ cdef class PowerEquations:
                     self._limit_jacobian(&pack, side, limits, out)
             self._term_jacobian(out, self._control_jacobian(out, limits + 8 * self.limits))
 
-    cdef inline void _end_jacobian(self, const Pack *pack, int side, const Vector *tapped, double[::1] out) noexcept nogil:
+    cdef inline void _end_jacobian(
+        self, const Pack *pack, int side, const Vector *tapped, double[::1] out
+    ) noexcept nogil:
         cdef Vector[4] p, q, own, across
         cdef int i
         chain_branch(self.rectangular, pack.bus, tapped, pack.end[side].dp, splat(1), p)
@@ -353,7 +356,9 @@ cdef class PowerEquations:
         _scatter(own, out, 4, 0, &pack.buses[side], True)
         _scatter(across, out, 8, 4 * self.buses + 4 * side, &pack.branch, False)
 
-    cdef inline void _limit_jacobian(self, const Pack *pack, int side, Py_ssize_t limits, double[::1] out) noexcept nogil:
+    cdef inline void _limit_jacobian(
+        self, const Pack *pack, int side, Py_ssize_t limits, double[::1] out
+    ) noexcept nogil:
         cdef Vector[4] own
         cdef Four rows
         cdef Limit limit

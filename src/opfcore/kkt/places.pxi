@@ -129,7 +129,8 @@ cdef class _Analysis:
         if min(a, b) < self.r.loose:
             return 0
         cdef int high = self.block_of(max(a, b)), low = self.block_of(min(a, b))
-        if high == low or (self.found and self.ends[2 * self.found - 2] == high and self.ends[2 * self.found - 1] == low):
+        cdef const int *end = self.ends + 2 * self.found
+        if high == low or (self.found and end[-2] == high and end[-1] == low):
             return 0
         if self.found == self.room:
             self.room = 2 * self.room + 8 * self.r.blocks

@@ -40,7 +40,8 @@ _OVERSHOOT = 0.5
 
 # At a flat optimum, long steps keep spoiling the balances. Near the finish the Hessian is therefore shifted
 # in proportion to ‖F‖, as in Levenberg and Marquardt's method.
-_FINISHING_GAP, _FLAT_SHIFT, _LARGEST_FLAT_SHIFT = 1e-4, 0.1, 1e-2
+_FLAT_SHIFT, _LARGEST_FLAT_SHIFT = 0.1, 1e-2
+_FINISHING_GAP, _FINISHING_DUAL = 1e-4, 1.0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -223,7 +224,7 @@ class _Search:
         return length
 
     def _least_shift(self) -> float:
-        if self.errors.gap >= _FINISHING_GAP:
+        if self.errors.gap >= _FINISHING_GAP or self.errors.dual_residual >= _FINISHING_DUAL:
             return self._damping
         return max(self._damping, min(_FLAT_SHIFT * math.sqrt(2 * self.merits[-1]), _LARGEST_FLAT_SHIFT))
 
