@@ -100,6 +100,60 @@ def _hours_as_islands(ppc: dict[str, Any], scales: Any) -> dict[str, Any]:
     return ppc | tables
 
 
+class PounceOPF(IpoptOPF):
+    """The same model and start for POUNCE, a port of Ipopt to Rust. CasADi evaluates the functions."""
+
+    def solve(self) -> Answer:
+        import pounce
+
+        callbacks, given = _Callbacks(self._solver), self._inputs
+        limits = (np.array(given[name]) for name in ("lbx", "ubx", "lbg", "ubg"))
+        problem = pounce.Problem(len(given["x0"]), len(given["lbg"]), callbacks, *limits)
+        for name, value in {"tol": 1e-6, "max_iter": 300, "print_level": 0}.items():
+            problem.add_option(name, value)
+        began = time.perf_counter()
+        _, info = problem.solve(given["x0"])
+        seconds = time.perf_counter() - began - callbacks.seconds
+        return Answer(info["status"] == 0, info["obj_val"], info["iter_count"], seconds)
+
+
+class _Callbacks:
+    """In the form that cyipopt's interface takes, and timed."""
+
+    def __init__(self, solver: ca.Function) -> None:
+        self._solver, self.seconds = solver, 0.0
+
+    def _call(self, name: str, x: np.ndarray, *more: Any) -> np.ndarray:
+        began = time.perf_counter()
+        values = np.array(self._solver.get_function(name).call([x, [], *more])[-1].nonzeros())
+        self.seconds += time.perf_counter() - began
+        return values
+
+    def objective(self, x: np.ndarray) -> float:
+        return self._call("nlp_f", x)[0]
+
+    def gradient(self, x: np.ndarray) -> np.ndarray:
+        return self._call("nlp_grad_f", x)
+
+    def constraints(self, x: np.ndarray) -> np.ndarray:
+        return self._call("nlp_g", x)
+
+    def jacobian(self, x: np.ndarray) -> np.ndarray:
+        return self._call("nlp_jac_g", x)
+
+    def hessian(self, x: np.ndarray, multipliers: np.ndarray, scale: float) -> np.ndarray:
+        return self._call("nlp_hess_l", x, scale, multipliers)
+
+    def jacobianstructure(self) -> tuple[np.ndarray, ...]:
+        return tuple(map(np.array, self._solver.get_function("nlp_jac_g").sparsity_out(1).get_triplet()))
+
+    def hessianstructure(self) -> tuple[np.ndarray, ...]:
+        """CasADi gives the upper triangle."""
+        return tuple(
+            map(np.array, self._solver.get_function("nlp_hess_l").sparsity_out(0).get_triplet()[::-1])
+        )
+
+
 def _incidence(bus: np.ndarray, numbers: np.ndarray) -> ca.DM:
     """Buses × elements, with a one where an element is connected."""
     row_of = {number: row for row, number in enumerate(bus[:, bu.BUS_I])}

@@ -10,7 +10,7 @@ import opfpy
 from bench.docs import machine, table
 from bench.regions import median_time, ratio, region
 
-SCENARIOS = 200
+SCENARIOS = {118: 1000, 1354: 100}  # by the number of buses
 WORKERS = {
     "One thread": partial(ThreadPoolExecutor, 1),
     "Two threads": partial(ThreadPoolExecutor, 2),
@@ -28,10 +28,10 @@ def scaling(figures):
     return f"{table(['Case', 'Workers', 'Seconds', 'Speed-up'], rows, 2)}\n\n{machine()}"
 
 
-@pytest.mark.cases("1354_pegase")
+@pytest.mark.cases("118_ieee", "1354_pegase")
 @pytest.mark.parametrize("workers", WORKERS)
 def test_scenarios(benchmark, pytestconfig, case, net, workers):
-    count = 4 if pytestconfig.getoption("--smoke") else SCENARIOS
+    count = 4 if pytestconfig.getoption("--smoke") else SCENARIOS[case.buses]
     factors = np.random.default_rng(0).uniform(0.97, 1.0, (count, len(net.bus)))
     scenarios = [opfpy.Scenario(net, pd=net.bus.pd * each, qd=net.bus.qd * each) for each in factors]
 

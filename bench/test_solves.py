@@ -1,5 +1,6 @@
-"""Whole solves on one thread, from a loaded network to a result: against Ipopt, NumPy and PYPOWER."""
+"""Whole solves on one thread, from a loaded network to a result: against Ipopt, POUNCE, NumPy and PYPOWER."""
 
+import os
 from statistics import geometric_mean
 
 import pytest
@@ -7,7 +8,7 @@ from pypower.api import opf, ppoption
 
 import opfpy
 from bench.docs import DOCS, machine, table
-from bench.ipopt import IpoptOPF
+from bench.ipopt import IpoptOPF, PounceOPF
 from bench.regions import median_time, ratio, region
 
 CASES = (
@@ -18,9 +19,11 @@ NAMES = {
     "compiled": "opfpy",
     "ipopt": "Ipopt",
     "ipopt-amd": "Ipopt with AMD",
+    "pounce": "POUNCE",
     "pypower": "PYPOWER",
     "numpy": 'opfpy, kernels="numpy"',
 }
+os.environ["RAYON_NUM_THREADS"] = "1"  # POUNCE's
 IPOPT_OPTIONS = {"ipopt": {}, "ipopt-amd": {"mumps_pivot_order": 0}}
 
 
@@ -67,7 +70,7 @@ def against(figures, peer):
 def solves(figures):
     tables = [against(figures, peer) for peer in list(NAMES)[1:]]
     picture = "![Time of a solve against the size of the grid](speed.svg)"
-    return "\n\n".join([picture, *tables, machine("CasADi", "PYPOWER")])
+    return "\n\n".join([picture, *tables, machine("CasADi", "pounce-solver", "PYPOWER")])
 
 
 def record(case, solver, seconds, iterations, objective):
@@ -100,6 +103,15 @@ def test_ipopt(benchmark, case, net, peer):
     answer = benchmark.pedantic(IpoptOPF(net.to_ppc(), **IPOPT_OPTIONS[peer]).solve)
     assert answer.success
     record(case, peer, answer.seconds, answer.iterations, answer.objective)
+
+
+@pytest.mark.cases(*CASES)
+def test_pounce(benchmark, case, net):
+    answer = benchmark.pedantic(PounceOPF(net.to_ppc()).solve)
+    if answer.success and case.is_reached(answer.objective):
+        record(case, "pounce", answer.seconds, answer.iterations, answer.objective)
+    else:
+        solves.figures[case] |= {"pounce": None, "pounce iterations": answer.iterations}
 
 
 @pytest.mark.cases(*PYPOWER_CASES)

@@ -94,10 +94,15 @@ def test_an_outage_leaves_the_loads_and_takes_its_own_shunts(outage):
 @pytest.mark.parametrize(
     "options", [{"objective": "shedding"}, {"objective": "loadability"}, {"shed_price": 1000}]
 )
-def test_a_zip_load_is_neither_shed_nor_grown(options):
+def test_a_zip_load_is_shed_or_grown_as_constant_power(options):
     net = zip_grid()
-    with pytest.raises(opfpy.CaseError, match=r"bus 2 depends on the voltage \(a ZIP load"):
-        opfpy.solve(net, **options)
+    with pytest.warns(UserWarning, match="ZIP loads .* bus 2: they are taken as constant power"):
+        result = opfpy.solve(net, **options)
+    plain = opfpy.load("ieee14")
+    plain.bus.pd, plain.bus.qd = (
+        sum(net.bus[part + kind] for kind in ("", "_i", "_z")) for part in ("pd", "qd")
+    )
+    assert result.objective == pytest.approx(opfpy.solve(plain, **options).objective, abs=1e-6)
     for name in "pd_i", "qd_i", "pd_z", "qd_z":
         net.bus[name][13] = 0
     assert_balanced(optimum(net, buses=[14], **options).network)

@@ -129,8 +129,8 @@ cdef class _Analysis:
         if min(a, b) < self.r.loose:
             return 0
         cdef int high = self.block_of(max(a, b)), low = self.block_of(min(a, b))
-        cdef const int *end = self.ends + 2 * self.found
-        if high == low or (self.found and end[-2] == high and end[-1] == low):
+        cdef const int *last = self.ends + 2 * max(self.found - 1, 0)
+        if high == low or (self.found and last[0] == high and last[1] == low):
             return 0
         if self.found == self.room:
             self.room = 2 * self.room + 8 * self.r.blocks

@@ -46,3 +46,13 @@ def has_load(bus: Table) -> Mask:
 def scaled_loads(bus: Table, factor: Floats | float) -> dict[str, Floats]:
     """Every column of load that the table has, times `factor`."""
     return {name: bus[name] * factor for name in ("pd", "qd", *ZIP_COLUMNS) if name in bus}
+
+
+def at_constant_power(bus: Table, chosen: Mask) -> dict[str, Floats]:
+    """The columns of load, with all of the chosen buses' load at 1 p.u. in `pd` and `qd`."""
+    columns = {"pd": bus.pd.copy(), "qd": bus.qd.copy()}
+    for name in ZIP_COLUMNS:
+        if name in bus:
+            columns[name[:2]] += bus[name] * chosen
+            columns[name] = bus[name] * ~chosen
+    return columns

@@ -8,9 +8,9 @@ from __future__ import annotations
 
 import inspect
 import textwrap
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Hashable, Mapping
 from functools import cache
-from typing import Any, ClassVar, NamedTuple, Self, TypeVar, get_args, get_type_hints
+from typing import Any, ClassVar, NamedTuple, Self, TypeVar, cast, get_args, get_type_hints
 
 from opfpy.options import checks
 
@@ -64,13 +64,13 @@ def split_options(options: Mapping[str, Any], *kinds: type[Checked]) -> list[Any
         for name in options:
             checks.choice("option", name, [name for known in names for name in known])
     return [
-        kind(**share) if share else _by_default(kind).replace()
+        kind(**share) if share else _by_default(cast(Hashable, kind)).replace()
         for kind, share in zip(kinds, shares, strict=True)
     ]
 
 
 @cache
-def _by_default(kind: type[Checked]) -> Checked:
+def _by_default(kind: Any) -> Checked:
     """Checked once. Its copies share its empty lists and dicts, which nothing writes to."""
     return kind()
 

@@ -9,11 +9,9 @@ import numpy as np
 from opfcore.arrays import Floats, Mask
 from opfcore.assembly.elements import largest_and_mean
 from opfpy.errors import CaseError
-from opfpy.network.loads import has_zip_load
 from opfpy.network.model import Network
 from opfpy.network.periods import Periods
 from opfpy.network.quantities import BASE
-from opfpy.network.topology import ISOLATED
 from opfpy.problems.branches import active_flow_weights
 from opfpy.problems.builder import OBJECTIVE, Builder, Group
 from opfpy.problems.costs import add_costs
@@ -103,20 +101,7 @@ def _scale_loads(parts: Builder, buses: np.ndarray, variables: np.ndarray, sign:
     parts.add_linear(2 * buses + 1, variables, sign * net.bus.qd[rows] / net.base_mva)
 
 
-def _require_constant_power(parts: Builder, options: ProblemOptions, purpose: str) -> None:
-    """A share of a ZIP load would be the product of two unknowns, which the kernels do not have."""
-    bus = parts.net.bus
-    chosen = options.chosen_buses(parts.net) & has_zip_load(bus) & (bus.type != ISOLATED)
-    if chosen.any():
-        raise CaseError(
-            f"{purpose} works on constant-power loads only, but the load at bus {bus.id[chosen.argmax()]} "
-            "depends on the voltage (a ZIP load: pd_i, qd_i, pd_z, qd_z). Leave such buses out with buses=, "
-            "or move those parts into pd and qd."
-        )
-
-
 def add_loadability(parts: Builder, options: ProblemOptions) -> None:
-    _require_constant_power(parts, options, 'objective="loadability"')
     bus, buses = parts.net.bus, parts.topology.buses
     growing = np.flatnonzero((options.chosen_buses(parts.net) & ((bus.pd != 0) | (bus.qd != 0)))[buses.row])
     if not len(growing):
@@ -133,7 +118,6 @@ def add_loadability(parts: Builder, options: ProblemOptions) -> None:
 
 def add_shedding(parts: Builder, options: ProblemOptions, outputs: Outputs, price: float) -> None:
     """Load that may be dropped at this price a MW. All states serve the same load."""
-    _require_constant_power(parts, options, "load shedding")
     net, buses = parts.net, parts.topology.buses
     sheddable = options.chosen_buses(parts.net) & (net.bus.pd > 0)
     cost = price * net.bus.pd * options.shedding_weights(net)

@@ -10,10 +10,11 @@ from numpy.typing import ArrayLike
 
 from opfcore.backends import Kernels
 from opfpy.errors import CaseError
-from opfpy.network.loads import scaled_loads
+from opfpy.network.loads import at_constant_power, has_zip_load, scaled_loads
 from opfpy.network.model import Network
 from opfpy.network.periods import Periods
 from opfpy.network.topology import Topology
+from opfpy.network.unread import UNMODELLED_FIELD, stated_omissions
 from opfpy.problems import branches, buses, controls, custom, generators, objectives
 from opfpy.problems.builder import Builder
 from opfpy.problems.costs import add_costs
@@ -39,7 +40,21 @@ def apply_options(net: Network, options: ProblemOptions) -> Network:
         changes |= scaled_loads(net.bus, options.load_scale)
     if options.voltage is not None:
         changes |= dict(zip(("vmin", "vmax"), options.voltage, strict=True))
-    return replace(net, bus=net.bus.with_columns(**changes)) if changes else net
+    net = replace(net, bus=net.bus.with_columns(**changes)) if changes else net
+    return _with_scalable_loads(net, options) if options.sheds or options.objective == "loadability" else net
+
+
+def _with_scalable_loads(net: Network, options: ProblemOptions) -> Network:
+    """A share of a ZIP load would be the product of two unknowns, which the kernels do not have."""
+    chosen = options.chosen_buses(net) & has_zip_load(net.bus)
+    if not chosen.any():
+        return net
+    note = (
+        f"the voltage dependence of ZIP loads that may grow or be shed, such as at bus "
+        f"{net.bus.id[chosen.argmax()]}: they are taken as constant power"
+    )
+    extra = net.extra | {UNMODELLED_FIELD: [*stated_omissions(net.extra), note]}
+    return replace(net, bus=net.bus.with_columns(**at_constant_power(net.bus, chosen)), extra=extra)
 
 
 def build_opf(

@@ -203,7 +203,9 @@ def shunt_banks(net: Any, grid: PowerFlowGrid, inexact: dict[str, list[str]]) ->
             sums = (values[:, None] - (power - now).imag * per_unit[element]).ravel()
             combined = np.column_stack([positions.repeat(len(steps), axis=0), np.tile(steps, len(values))])
             # Of the ways to one value, the one that moves the fewest steps.
-            order = np.abs(combined - present[np.array([*moving, element])]).sum(axis=1).argsort(kind="stable")
+            order = (
+                np.abs(combined - present[np.array([*moving, element])]).sum(axis=1).argsort(kind="stable")
+            )
             kept = order[np.unique(sums[order].round(9), return_index=True)[1]]
             if len(kept) > _MOST_POSITIONS:
                 inexact["held, since the shunts of one bus have too many combinations"].append(name)
