@@ -11,10 +11,11 @@ import numpy as np
 
 from opfcore.arrays import Floats
 from opfpy.network.loads import scaled_loads
-from opfpy.network.model import Network
+from opfpy.network.model import Network, bus_rows
 from opfpy.network.quantities import per_unit_size
 from opfpy.network.topology import ISOLATED, REFERENCE
 from opfpy.powerflow.analysis import Analysis
+from opfpy.powerflow.flow import power_flow
 from opfpy.powerflow.outage_list import OutageList
 from opfpy.problems.options import ProblemOptions
 from opfpy.problems.solution import Solution
@@ -76,6 +77,8 @@ class States(Mapping[int, Network]):
     def __getitem__(self, position: int) -> Network:
         if position in self.made or position not in self.pending:
             return self.made[position]
+        if self._optimum.model == "dc":
+            return self._dc_state(position)
         analysis, net = self._analysis, self._optimum.network
         study, loss = analysis.study, analysis.outages.losses[list(self.pending).index(position)]
         if (state := study.run(loss)) is None:
@@ -99,6 +102,16 @@ class States(Mapping[int, Network]):
         is_alive[dead] = 0
         solved.bus = bus.with_columns(**scaled_loads(bus, is_alive))
         return solved
+
+    def _dc_state(self, position: int) -> Network:
+        net = self._optimum.network.copy()
+        for kind, index in self.pending[position]:
+            if kind == "shunt":
+                row = bus_rows(net, [index])
+                net.bus.gs[row] = net.bus.bs[row] = 0
+            else:
+                getattr(net, kind).status[index] = 0
+        return power_flow(net, model="dc", ignore=self.options.ignore).network
 
     def _multipliers(self, position: int) -> np.ndarray:
         """Those of the state's limits, on the rows of the limit program."""

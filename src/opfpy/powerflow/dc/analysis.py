@@ -87,6 +87,23 @@ class DCStudy:
         values[self._of_gens[loss.gens]] = np.nan
         return State(values, {row: move for row, move in moves.items() if abs(move) > self._tol}, x)
 
+    def moves(self, quantities: np.ndarray, angles: Floats, lost: np.ndarray, transfers: Floats) -> Floats:
+        """How these quantities move with the angles, and with transfers that stand in for lost branches."""
+        moves, is_interface = self._by_angle[quantities] @ angles, np.isin(quantities, self._interfaces)
+        crossing = self._directions[np.searchsorted(self._interfaces, quantities[is_interface])]
+        moves[is_interface] -= crossing[:, lost] @ transfers
+        return moves
+
+    def flows_in(self, quantity: int) -> tuple[np.ndarray, Floats]:
+        """The branches whose flows add up to a quantity, and their signs."""
+        name = NAMES[self.limits.name[quantity]]
+        if name == "interface":
+            direction = self._directions[np.searchsorted(self._interfaces, quantity)]
+            return np.flatnonzero(direction), direction[direction != 0]
+        signs = {"flow_from": [1.0], "flow_to": [-1.0]}.get(name, [])
+        branch = np.searchsorted(self.flow.topology.branches.row, self.limits.element[quantity])
+        return np.full(len(signs), branch), np.array(signs)
+
     def distribution_factors(self, branches: np.ndarray) -> Floats:
         """Quantities × branches: the change for each p.u. that a branch carried before it is lost (LODF).
 

@@ -38,9 +38,9 @@ def loading(result: ResultData) -> Floats:
     rating = ratings(net, Elements(np.arange(len(flow)), np.full(len(flow), BASE)), "A") * net.base_mva
     if "flow_from" in result._readings and "flow_to" in result._readings:
         start, end = result._readings["flow_from"], result._readings["flow_to"]
-        base = start.contingency == BASE
-        flow[start.row[base]] = np.maximum(start.value / start.upper, end.value / end.upper)[base]
-        flow[start.row[base]] *= rating[start.row[base]]
+        rows = start.row[start.contingency == BASE]  # after an outage, one end may have a reading alone
+        shares = [(each.value / each.upper)[each.contingency == BASE] for each in (start, end)]
+        flow[rows] = np.maximum(*shares) * rating[rows]
     return 100 * flow / np.where((net.branch.status != 0) & (rating < np.inf), rating, np.nan)
 
 

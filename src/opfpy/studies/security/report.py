@@ -37,7 +37,8 @@ class Ledger:
         )  # fmt: skip
         result._states = {}
         if result.diagnosis and self.unsurvivable:
-            result.message = "no secure dispatch was found (a local finding, not a proof)"
+            finding = "exists" if result.diagnosis.proven else "was found (a local finding, not a proof)"
+            result.message = f"no secure dispatch {finding}"
         elif not base.success:
             result.message = f"even without contingencies: {result.message}"
         if not is_finished:

@@ -13,6 +13,7 @@ from opfpy.problems.options import ProblemOptions
 from opfpy.results.result import Result
 from opfpy.studies.security.by_rows import ByRows
 from opfpy.studies.security.copies import SHORT_LIST, Copies
+from opfpy.studies.security.dc.study import ExactRows
 from opfpy.studies.security.report import Ledger
 
 _FEW_BUSES = 6000  # in the copies of all contingencies together: up to here they take a few seconds at most
@@ -21,9 +22,25 @@ _FEW_BUSES = 6000  # in the copies of all contingencies together: up to here the
 def solve_secure(engine: Engine, net: Network, options: ProblemOptions, start: str | Result) -> Result:
     outages = OutageList(net, parse_contingencies(net, options.contingencies), options, after_opf=True)
     ledger = Ledger(outages.listed, np.flatnonzero(outages.islanding).tolist())
+    if options.model == "dc" and _takes_exact_rows(options, outages):
+        return ExactRows(engine, net, options, outages, ledger).run(start)
     if _takes_rows(options, outages):
         return ByRows(engine, net, options, outages, ledger).run(start)
     return Copies(engine, net, options, ledger).run(start)
+
+
+def _takes_exact_rows(options: ProblemOptions, outages: OutageList) -> bool:
+    if options.participation is not None:
+        raise CaseError(
+            'participation cannot be secured with model="dc". Use corrective for the moves after an outage, '
+            "or "
+            "screen the dispatch with participation."
+        )
+    topology = outages.topology
+    anchors = np.union1d(topology.references, np.flatnonzero(topology.is_slack))
+    has_one_slack = np.bincount(topology.island[anchors]).max() == 1
+    has_moves = not options.is_preventive or bool(options.contingency_move)
+    return has_one_slack and not has_moves and options.screening is not False
 
 
 def _takes_rows(options: ProblemOptions, outages: OutageList) -> bool:

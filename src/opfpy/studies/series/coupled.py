@@ -21,6 +21,7 @@ from opfpy.results.series.data import SeriesData
 from opfpy.studies.controls.study import solve_restricted
 from opfpy.studies.series.engine import CoupledEngine
 from opfpy.studies.series.exclusive import make_exclusive
+from opfpy.studies.series.secure import SecurePeriods
 from opfpy.studies.series.stack import Stack, refuse_uncoupled_options
 from opfpy.studies.series.unstack import unstack
 
@@ -32,23 +33,25 @@ def solve_coupled(
     refuse_uncoupled_options(options)
     if isinstance(settings.start, Result):
         raise CaseError("start cannot be a result here: with ramp or storage, all periods are solved at once")
-    if options.contingencies is not None:
-        raise CaseError("contingencies cannot be combined with ramp or storage")
     _check_periods(net, profiles)
     stack = Stack(net, profiles, units, options)
     stacked, options = stack.network(hours, ramp), stack.options(options)
     stacked = replace(stacked, bus=apply_options(stacked, options).bus)
     engine = CoupledEngine(settings, stacked)
+    secure = None if options.contingencies is None else SecurePeriods(engine, stack, options)
 
     def solve(periods: Periods, start: str | Result) -> Result:
-        return solve_restricted(partial(engine.solve, periods), periods, options, start)
+        return solve_restricted(partial((secure or engine).solve, periods), periods, options, start)
 
     result = solve(stacked, settings.start)
     if result.success and len(units):
         result = make_exclusive(solve, stacked, result)
     result.history = engine.monitor.table()
     result.iterations, result.seconds = len(result.history), time.perf_counter() - engine.monitor.began
-    return unstack(stack, result, options)
+    series = unstack(stack, result, options)
+    if secure:
+        secure.report(series)
+    return series
 
 
 def _check_periods(net: Network, profiles: Profiles) -> None:

@@ -45,7 +45,7 @@ class Stack:
     def network(self, hours: float, ramp: Floats) -> Periods:
         """`ramp` is each generator's, in MW an hour."""
         net, changed = self.net, self.profiles.columns(self.net)
-        tables = {}
+        tables: dict[str, Any] = {}
         for name in LAYOUTS:
             table = getattr(net, name)
             columns = {column: np.tile(table[column], self.count) for column in table}
