@@ -91,7 +91,8 @@ def _finished_runs(
 
 
 def solve_run(net: Network, options: dict[str, Any], profiles: Profiles) -> SeriesData:
-    results, warm = [], {}
+    results: list[Result] = []
+    warm: dict[str, Result] = {}
     for each in profiles.networks(net):
         try:
             results.append(solve_scenario(each, None, options | warm))

@@ -45,11 +45,11 @@ class DCStudy:
         names = np.repeat(
             [NAMES.index(name) for name in groups], [len(each.index) for each in groups.values()]
         )
-        bounds = (side[sparsity.n + rows] for side in (program.lower, program.upper))
-        self.limits = Limits(flow.net.base_mva, names, elements, elements, *bounds, rows)
+        lower, upper = (side[sparsity.n + rows] for side in (program.lower, program.upper))
+        self.limits = Limits(flow.net.base_mva, names, elements, elements, lower, upper, rows)
         entries = program.derivatives()[1], (sparsity.jacobian_row, sparsity.jacobian_column)
         self._matrix: Any = csr_array(entries, shape=(sparsity.m, sparsity.n))[rows]
-        self._by_angle = self._matrix[:, : flow.grid.shunt.size : 2]
+        self._by_angle: Any = self._matrix[:, : flow.grid.shunt.size : 2]
         self._of_branches = np.flatnonzero(self.limits.of_table("branch"))
         self._of_gens = np.flatnonzero(self.limits.named("pg"))
         self._interfaces = np.flatnonzero(self.limits.named("interface"))
@@ -89,7 +89,8 @@ class DCStudy:
 
     def moves(self, quantities: np.ndarray, angles: Floats, lost: np.ndarray, transfers: Floats) -> Floats:
         """How these quantities move with the angles, and with transfers that stand in for lost branches."""
-        moves, is_interface = self._by_angle[quantities] @ angles, np.isin(quantities, self._interfaces)
+        moves: Floats = self._by_angle[quantities] @ angles
+        is_interface = np.isin(quantities, self._interfaces)
         crossing = self._directions[np.searchsorted(self._interfaces, quantities[is_interface])]
         moves[is_interface] -= crossing[:, lost] @ transfers
         return moves
@@ -113,7 +114,7 @@ class DCStudy:
         angles = flow.angles_for(flow.across[branches].T.toarray())
         across = angles[flow.grid.from_bus[branches], each] - angles[flow.grid.to_bus[branches], each]
         elsewhere = 1 - flow.grid.susceptance[branches] * across
-        factors = self._by_angle @ angles
+        factors: Floats = self._by_angle @ angles
         factors[self._interfaces] -= self._directions[:, branches]
         factors /= np.where(np.abs(elsewhere) > _SINGULAR, elsewhere, np.nan)
         rows = self.limits.element[self._of_branches]

@@ -84,7 +84,9 @@ class DCFlow:
         def sent(angles: Floats) -> Floats:
             start, end = self.grid.from_bus, self.grid.to_bus
             flows = susceptance * (angles[start] - angles[end] - self.grid.shift)
-            return np.bincount(start, flows, len(angles)) - np.bincount(end, flows, len(angles))
+            return np.subtract(
+                np.bincount(start, flows, len(angles)), np.bincount(end, flows, len(angles)), dtype=float
+            )
 
         angles = np.where(slack, self._stated, 0)
         for _ in range(2):  # the second refines: reactances can differ by many orders of magnitude

@@ -21,7 +21,9 @@ def objective_by_period(program: Program, net: Periods, x: Floats) -> Floats:
     for group in program.groups.values():
         for _, excess in group.excess:
             is_excess[excess] = True
-    shares = np.array([np.bincount(period, each, net.count) for each in (costs, costs * is_excess)])
+    shares = np.array(
+        [np.bincount(period, each, net.count) for each in (costs, costs * is_excess)], dtype=float
+    )
     if (is_loss := grid.term_row == m).any():  # give each period's losses a row of their own
         rows = grid.term_row + is_loss * net.period("branch", program.topology.branches.row[grid.term_branch])
         values = np.zeros(m + net.count)

@@ -20,7 +20,7 @@ _NEAR = 1e-4  # p.u. from a limit; `quantities.binding` looks no farther
 
 
 def from_results(net: Network, index: np.ndarray, results: Sequence[Result]) -> SeriesData:
-    tables = {}
+    tables: dict[str, Any] = {}
     for name in LAYOUTS:
         each = [vars(getattr(result, name)) for result in results]
         blank = np.zeros(len(getattr(net, name)))

@@ -38,7 +38,7 @@ def _takes_exact_rows(options: ProblemOptions, outages: OutageList) -> bool:
         )
     topology = outages.topology
     anchors = np.union1d(topology.references, np.flatnonzero(topology.is_slack))
-    has_one_slack = np.bincount(topology.island[anchors]).max() == 1
+    has_one_slack = bool(np.bincount(topology.island[anchors]).max() == 1)
     has_moves = not options.is_preventive or bool(options.contingency_move)
     return has_one_slack and not has_moves and options.screening is not False
 
@@ -52,6 +52,6 @@ def _takes_rows(options: ProblemOptions, outages: OutageList) -> bool:
                 "with corrective, ramp_minutes or contingency_move. Give one kind or the other."
             )
         return True
-    studied = np.count_nonzero(~outages.islanding)
+    studied = int(np.count_nonzero(~outages.islanding))
     is_large = studied > SHORT_LIST and studied * len(outages.topology.island) > _FEW_BUSES
     return is_large and not has_moves and options.screening is not False and options.model == "ac"

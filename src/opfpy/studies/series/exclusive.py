@@ -71,7 +71,8 @@ def _settle(solve: Solve, net: Periods, result: Result, choose: Choose) -> Resul
         if not result.success or not (both := _does_both(net, result)).any():
             break
         both |= not left
-        discharges, units = choose(*_powers(net, result), both), net.storage.copy()
+        charge, discharge = _powers(net, result)
+        discharges, units = choose(charge, discharge, both), net.storage.copy()
         units.charge_max[(both & discharges).ravel()] = 0
         units.discharge_max[(both & ~discharges).ravel()] = 0
         net = replace(net, storage=units)

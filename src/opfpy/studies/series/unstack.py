@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import cast
+from typing import Any, cast
 
 import numpy as np
 
@@ -27,7 +27,7 @@ from opfpy.studies.series.stack import Stack
 def unstack(stack: Stack, result: Result, options: ProblemOptions) -> SeriesData:
     """`options` are the stacked ones."""
     net, count = stack.net, stack.count
-    tables = {
+    tables: dict[str, Any] = {
         name: Columns({column: compact(values) for column, values in columns.items()})
         for name, columns in stack.tables(result.network).items()
     }

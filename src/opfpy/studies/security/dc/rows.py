@@ -48,7 +48,7 @@ def exact_rows(analysis: DCAnalysis, loss: Loss, sides: np.ndarray) -> list[Row]
     ends = flow.across[lost].toarray() if len(lost) else np.zeros((0, len(injections)))
     angles, by_transfer = flow.angles_for(injections), flow.angles_for(ends.T)
     slopes = flow.grid.susceptance[lost, None] * ends
-    transfers = np.linalg.solve(
+    transfers: np.ndarray = np.linalg.solve(
         np.eye(len(lost)) - slopes @ by_transfer, np.eye(len(lost), injections.shape[1]) + slopes @ angles
     )
     moves = study.moves(sides // 2, angles + by_transfer @ transfers, lost, transfers)

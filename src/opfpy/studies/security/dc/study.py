@@ -103,7 +103,8 @@ class ExactRows:
     def _screen(self, result: Result) -> _Findings:
         analysis, limits = self._analyse(result), self.analysis.limits
         studied = np.setdiff1d(np.flatnonzero(~self.outages.islanding), self.ledger.unsurvivable)
-        keys, excesses, moves, diverged = [np.zeros(0, dtype=int)], [np.zeros(0)], {}, []
+        keys, excesses, diverged = [np.zeros(0, dtype=int)], [np.zeros(0)], []
+        moves: dict[int, dict[int, float]] = {}
         for chunk in analysis.screen(studied, limits.band(self.tol)):
             beyond = limits.beyond(chunk.quantity, chunk.value)
             own = {position: each for position, each in chunk.ramps.items() if each}
