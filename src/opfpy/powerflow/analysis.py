@@ -121,7 +121,9 @@ class Analysis:
         if self.outages.participation is None:  # the kernel does not look for a new slack
             by_kernel &= ~np.isin(positions, list(self.outages.stand_ins))
         kept = by_kernel[found.outage]
-        entries = [(positions[found.outage[kept]], found.quantity[kept], found.value[kept])]
+        entries: list[tuple[np.ndarray, ...]] = [
+            (positions[found.outage[kept]], found.quantity[kept], found.value[kept])
+        ]
         for k in np.flatnonzero(~by_kernel):
             position = int(positions[k])
             state = self.study.run(self.outages.losses[position])

@@ -87,7 +87,9 @@ class OutageStudy:
     def without(self, loss: Loss) -> Iterator[None]:
         """Zero the lost branches and shunts in the arrays that the kernels read."""
         program, grid, branches, shunts = self.flow.program, self.program.grid, loss.branches, loss.shunts
-        zeroed = [(grid.admittance, branches)] if branches else []
+        zeroed: list[tuple[Floats, list[int] | np.ndarray]] = (
+            [(grid.admittance, branches)] if branches else []
+        )
         if branches and len(grid.term_branch):
             zeroed.append((grid.term_weights, np.flatnonzero(np.isin(grid.term_branch, branches)).tolist()))
         equations, kept = program.equations, [array[rows] for array, rows in zeroed]

@@ -78,7 +78,7 @@ class Schedule:
         """The active power that each island lacks at these injections."""
         lack = (rows - self.injections())[::2]
         lack[list(self.dead)] = 0
-        return np.bincount(self.island, lack)
+        return np.bincount(self.island, lack).astype(float)
 
     def generators(self) -> Mask:
         """The sources whose active power can move."""

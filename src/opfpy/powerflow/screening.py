@@ -169,7 +169,8 @@ def screen(
     analysis = (DCAnalysis if options.model == "dc" else Analysis)(
         net, optimum, outages, options, settings.tol
     )
-    base, studied, outcomes = _intact(analysis), np.flatnonzero(~outages.islanding), []
+    base, studied = _intact(analysis), np.flatnonzero(~outages.islanding)
+    outcomes: list[ScreenedOutage] = []
     with (
         screening_pool(executor, settings.threads, len(net.bus)) as pool,
         closing(analysis.screen(studied, analysis.limits.band(settings.tol), pool)) as chunks,

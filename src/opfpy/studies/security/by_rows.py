@@ -124,7 +124,7 @@ class ByRows:
                 is_warm = start is base and isinstance(earlier, Result) and self._may_resume(earlier)
                 first = (
                     self.rounds.resume(earlier, self._enforced_by(earlier))
-                    if is_warm
+                    if is_warm and isinstance(earlier, Result)
                     else self.rounds.begin(start)
                 )
                 return self._converge(self.rounds, first)
@@ -221,7 +221,7 @@ class ByRows:
                 everything = np.arange(len(state.values))
                 beyond = analysis.limits.beyond(everything, state.values)
                 exceeded = np.flatnonzero(np.abs(beyond) > result.tol)
-                violations += [analysis.limits.limit(k, beyond[k], position) for k in exceeded]
+                violations += [analysis.limits.limit(k, beyond[k], position) for k in exceeded.tolist()]
                 violations += [
                     exceeded_limit("ramp", row, 0.0, move, net.base_mva, position)
                     for row, move in state.ramps.items()

@@ -166,7 +166,7 @@ class Rounds:
 
     def _retreat(self, here: Dispatch, diverged: Diverged) -> Dispatch:
         """Back to where all power flows converged, unless the steps keep running into the same."""
-        self._retreats += np.isin(diverged.positions, self.risky).any()
+        self._retreats += bool(np.isin(diverged.positions, self.risky).any())
         self.risky, self.stiffness = (
             np.union1d(self.risky, diverged.positions),
             _AFTER_A_FAILURE * self.stiffness,

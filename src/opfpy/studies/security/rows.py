@@ -96,7 +96,7 @@ class Rows:
         ):
             at_centre += np.bincount(own.probe, values, len(at_centre))
         block = np.full(count, LOOSE)
-        block[limited.is_whole] = parts.own_blocks(np.count_nonzero(limited.is_whole))
+        block[limited.is_whole] = parts.own_blocks(int(limited.is_whole.sum()))
         self._limits = parts.add_rows(count, -np.inf, at_centre[:count] - limited.excess, block=block)
         rows = np.append(self._limits, parts.add_rows(bent, at_centre[count:], at_centre[count:]))
         parts.add_branch_terms(rows[terms.branches.probe], terms.branches.element, terms.branches.weight)

@@ -81,7 +81,8 @@ def linearise(assessment: Assessment, probes: Probes, plateau: float) -> Lineari
         return _Batch(grid, positions[chosen], counts[chosen], own, probes).linearise(solver)
 
     terms: list[list[Terms]] = [
-        [Terms(*np.zeros((2, 0), dtype=int), np.zeros(shape))] for shape in ((0, 4), 0, 0, 0, 0)
+        [Terms(np.zeros(0, dtype=int), np.zeros(0, dtype=int), np.zeros(shape))]
+        for shape in ((0, 4), 0, 0, 0, 0)
     ]
     rest = [
         np.zeros(shape) for shape in ((len(grid.from_bus), 4), grid.buses, len(grid.output_bus), grid.buses)

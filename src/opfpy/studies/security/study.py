@@ -52,6 +52,6 @@ def _takes_rows(options: ProblemOptions, outages: OutageList) -> bool:
                 "with corrective, ramp_minutes or contingency_move. Give one kind or the other."
             )
         return True
-    studied = int(np.count_nonzero(~outages.islanding))
+    studied = int((~outages.islanding).sum())
     is_large = studied > SHORT_LIST and studied * len(outages.topology.island) > _FEW_BUSES
     return is_large and not has_moves and options.screening is not False and options.model == "ac"
