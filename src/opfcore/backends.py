@@ -1,5 +1,6 @@
 """The two sets of kernels, and the linear solvers by name."""
 
+from functools import cache
 from importlib import import_module
 from types import ModuleType
 from typing import TYPE_CHECKING
@@ -46,3 +47,9 @@ class Kernels:
 def _superlu() -> ModuleType:
     """Imported late: SciPy's sparse solvers take longer to load than a small grid takes to solve."""
     return import_module("opfcore.linear.superlu")
+
+
+@cache
+def kernels_named(name: str) -> Kernels:
+    """The best build of a set, looked up once."""
+    return Kernels(name)

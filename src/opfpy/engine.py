@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import time
 from collections.abc import Callable, Mapping, Sequence
-from functools import cache, partial
+from functools import partial
 from typing import Annotated, Any
 
-from opfcore.backends import Kernels
+from opfcore.backends import kernels_named
 from opfcore.kkt.layout import Sparsity
 from opfcore.kkt.system import KKTSystem
 from opfpy.errors import CaseError
@@ -42,7 +42,6 @@ from opfpy.sources.loading import as_network
 COORDINATES = ("polar", "rectangular")
 STARTS = ("auto", "flat", "midpoint", "case", "power-flow", "random")
 _SECURE_PATIENCE = 3
-_kernels = cache(Kernels)
 _WRITTEN_INTO_THE_NETWORK = {"load_scale": None, "voltage": None}  # see apply_options
 
 
@@ -175,7 +174,7 @@ class Engine:
         elastic: Mapping[str, float] | None = None,
         extend: Callable[[Builder], None] | None = None,
     ) -> Program:
-        settings, kernels = self.settings, _kernels(self.settings.kernels)
+        settings, kernels = self.settings, kernels_named(self.settings.kernels)
         if options.model == "dc":
             refuse_ac_options(vars(settings))
         if elastic is not None:  # a verdict on the case should not depend on how the user chose to solve it

@@ -47,7 +47,9 @@ def fitted(program: Program, kkt: KKTSystem, dc_flows: bool = False) -> Start:
     diagonal[2 * buses : sparsity.n], diagonal[sparsity.n :] = FIXED, -1.0
     diagonal[1 : 2 * buses : 2], diagonal[anchored] = _VOLTAGE_PULL, _ANGLE_PULL
     rhs[anchored] += _ANGLE_PULL * np.radians(program.net.bus.va[topology.buses.row[references]])
-    kkt.factor(hessian, np.zeros(len(sparsity.jacobian_row)), diagonal)
+    kkt.factor(
+        hessian, np.zeros(len(sparsity.jacobian_row)), diagonal, idle_rows=np.ones(sparsity.m, dtype=bool)
+    )
     kkt.solve(rhs, solution, refine=False)
     margin = _INSIDE * (upper - lower)
     vm = _between(np.exp(solution[1 : 2 * buses : 2]), lower + margin, upper - margin)

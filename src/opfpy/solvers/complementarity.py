@@ -38,10 +38,9 @@ _FLOOR_SHARE, _FLOOR_RANGE = 0.05, (1e-7, 1e-1)
 # zero end in a spurious valley of Φ.
 _OVERSHOOT = 0.5
 
-# At a flat optimum, long steps keep spoiling the balances. Near the finish the Hessian is therefore shifted
-# in proportion to ‖F‖, as in Levenberg and Marquardt's method.
-_FLAT_SHIFT, _LARGEST_FLAT_SHIFT = 0.1, 1e-2
-_FINISHING_GAP, _FINISHING_DUAL = 1e-4, 1.0
+# The non-monotone search takes any step to a Φ below this. Along a flat, curved valley a useful step misses
+# the balances by far more than a tiny Φ would allow, and the next step mends that.
+_HARMLESS_MERIT = 1e-3
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -205,12 +204,12 @@ class _Search:
     def begin(self, mu: float, monotone: bool) -> None:
         self._mu = mu
         self.merits.append(self._equations.merit(self._point, mu))
-        self._reference = self.merits[-1] if monotone else max(self.merits[-_MEMORY:])
+        self._reference = self.merits[-1] if monotone else max(*self.merits[-_MEMORY:], _HARMLESS_MERIT)
 
     def along_newton(self, jacobian_mu: float, descent_test: bool) -> float:
         merit, (least, most) = self.merits[-1], _FLOOR_RANGE
         floor = min(max(_FLOOR_SHARE * math.sqrt(merit / max(self._system.count, 1)), least), most)
-        self._equations.newton(self._point, self._mu, jacobian_mu, floor, self._least_shift(), self._step)
+        self._equations.newton(self._point, self._mu, jacobian_mu, floor, self._damping, self._step)
         # The paper's (35), in which Fᵀ F' d = -2Φ because d solves the Newton equation. Its ‖d‖ is that of Δx
         # here: next to a degenerate optimum, a sound step moves multipliers by a million times ‖F‖.
         reach = float(np.linalg.norm(self._system.change_of_x(self._step)))
@@ -222,11 +221,6 @@ class _Search:
         else:
             self._damping = self._damping / _DAMPING_FACTOR if self._damping > least else 0.0
         return length
-
-    def _least_shift(self) -> float:
-        if self.errors.gap >= _FINISHING_GAP or self.errors.dual_residual >= _FINISHING_DUAL:
-            return self._damping
-        return max(self._damping, min(_FLAT_SHIFT * math.sqrt(2 * self.merits[-1]), _LARGEST_FLAT_SHIFT))
 
     def _longest(self) -> float:
         curved = self._curved_pairs

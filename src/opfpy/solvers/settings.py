@@ -6,7 +6,7 @@ import os
 from collections.abc import Callable
 from typing import Annotated, Any, ClassVar, TypedDict
 
-from opfcore.backends import Kernels
+from opfcore.backends import kernels_named
 from opfcore.kkt.layout import Sparsity
 from opfcore.kkt.system import KKTSystem
 from opfcore.linear.ordering import require_suitesparse
@@ -92,7 +92,7 @@ class Settings(Checked):
         return Monitor(self.tol, self.max_iter, self.time_limit, self.callback, bool(self.verbose))
 
     def new_kkt(self, sparsity: Sparsity) -> KKTSystem:
-        kernels, threads = Kernels(self.kernels), min(self.threads or _USEFUL_THREADS, usable_cores())
+        kernels, threads = kernels_named(self.kernels), min(self.threads or _USEFUL_THREADS, usable_cores())
         return KKTSystem(sparsity, kernels, kernels.linear_solver(self.linear_solver, threads), threads)
 
 
