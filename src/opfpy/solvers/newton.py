@@ -59,6 +59,7 @@ class NewtonSystem:
 
     def new_point(self, x: Floats, multipliers: Floats) -> Point:
         """An evaluated point, its slacks and their multipliers still zero."""
+        self.kkt.reduction.skip(None)  # a start may have used the KKT system with rows left out
         point, equalities = self.phases.new_point(), self.bounds.equalities
         point.x[:], point.multipliers[equalities] = x, multipliers.take(equalities)
         self.shift, self._last_shift, self.convex_within = 0.0, 0.0, math.inf
