@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable, Mapping
 from contextlib import closing
 from typing import TYPE_CHECKING, Any, Literal, Unpack
 
-from opfpy.engine import OPFKeywords, OPFSettings, SingleUse, Workspace
+from opfpy.engine import LocalKeywords, OPFKeywords, OPFSettings, SingleUse, Workspace
 from opfpy.network.model import Network
 from opfpy.options import checks
 from opfpy.options.declaration import shows_options, split_options
@@ -31,6 +31,10 @@ class SolveOptions(ProblemKeywords, OPFKeywords, total=False):
     >>> opfpy.solve("ieee14", **options).status
     'optimal'
     """
+
+
+class _BatchOptions(ProblemKeywords, LocalKeywords, total=False):
+    """Those of `solve`, for functions with an `executor` of their own."""
 
 
 @shows_options(SolveOptions)
@@ -117,14 +121,14 @@ class Model:
         return solve_in(self._workspace, self.network, self._options | options)
 
 
-@shows_options(SolveOptions)
+@shows_options(_BatchOptions)
 def solve_many(
     sources: Iterable[Source],
     executor: Any = None,
     *,
     checkpoint: str | os.PathLike[str] | None = None,
     progress: Callable[[int, int], Any] | None = None,
-    **options: Unpack[SolveOptions],
+    **options: Unpack[_BatchOptions],
 ) -> list[Result]:
     """Solve many cases or scenarios with the same options.
 
@@ -164,7 +168,7 @@ def solve_many(
     return [results[position] for position in range(len(listed))]
 
 
-@shows_options(SolveOptions)
+@shows_options(_BatchOptions)
 def solve_series(
     source: Source,
     profiles: Any,
@@ -176,7 +180,7 @@ def solve_series(
     checkpoint: str | os.PathLike[str] | None = None,
     progress: Callable[[int, int], Any] | None = None,
     decimal: str | None = None,
-    **options: Unpack[SolveOptions],
+    **options: Unpack[_BatchOptions],
 ) -> Series:
     """Solve the OPF of one grid for each period of a day or a year.
 

@@ -45,7 +45,9 @@ _SECURE_PATIENCE = 3
 _WRITTEN_INTO_THE_NETWORK = {"load_scale": None, "voltage": None}  # see apply_options
 
 
-class OPFKeywords(SolverKeywords, total=False):
+class LocalKeywords(SolverKeywords, total=False):
+    """All but `executor`, which means something else to a batch."""
+
     coordinates: Annotated[str, Option("polar", 'Of the voltages: "polar" or "rectangular".')]
     block_size: Annotated[
         int, Option(4, "5 keeps each bus's voltage multiplier in its block; rectangular coordinates only.")
@@ -60,6 +62,9 @@ class OPFKeywords(SolverKeywords, total=False):
         ),
     ]
     seed: Annotated[int | None, Option(None, 'Makes start="random" repeatable.')]
+
+
+class OPFKeywords(LocalKeywords, total=False):
     executor: Annotated[
         Any,
         Option(None, "A concurrent.futures.Executor or a Dask client, on which contingencies are screened."),

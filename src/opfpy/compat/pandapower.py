@@ -153,10 +153,10 @@ def rundcopp(
     """
     if not is_pandapower_net(net):
         raise CaseError(f"rundcopp takes a pandapower net, not a {type(net).__name__}")
+    kwargs["PF_DC"] = True
     runopp(
         net, verbose, check_connectivity=check_connectivity, suppress_warnings=suppress_warnings,
-        switch_rx_ratio=switch_rx_ratio, delta=delta, trafo3w_losses=trafo3w_losses,
-        **kwargs | {"PF_DC": True},
+        switch_rx_ratio=switch_rx_ratio, delta=delta, trafo3w_losses=trafo3w_losses, **kwargs,
     )  # fmt: skip
 
 
