@@ -17,7 +17,7 @@ from opfpy.nlp import Problem
 # The search for the Hessian's shift is that of Wächter and Biegler's Ipopt, with a slower growth.
 _FIRST_SHIFT, _LEAST_SHIFT, _LARGEST_SHIFT = 1e-4, 1e-12, 1e14
 _FIRST_GROWTH, _GROWTH, _DECAY = 100, 4, 3
-_CONVEX_SHIFT = 3e-4  # the shift at which all of the known concave terms are left out
+_CONVEX_SHIFT = 5e-4  # the shift at which all of the known concave terms are left out
 _DUAL_SHIFT = 1e-8  # for dependent equalities
 _LEAST_PER_PAIR = 1e-4  # an objective near zero must not ask for products s z that rounding swamps
 _LINEAR_SHARE = 0.05  # of the shift: see _shift_weights
