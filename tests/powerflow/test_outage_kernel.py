@@ -109,3 +109,23 @@ def test_outages_that_do_not_fit_are_refused():
     solver = OutageSolver(analysis_of(opfpy.load("case9")).point)
     with pytest.raises(ValueError, match="do not fit"):
         solver.solve(Changes(np.array([0, 1]), np.array([[BRANCH, 9]])))
+
+
+@pytest.mark.parametrize("by_kernel", [True, False])
+def test_a_converter_does_not_take_over_the_voltage_of_a_tripped_generator(monkeypatch, by_kernel):
+    class Unsure(OutageSolver):
+        def screen(self, changes, band):
+            found = super().screen(changes, np.full_like(band, np.inf) * [-1, 1])
+            found.settled[:] = False
+            return found
+
+    if not by_kernel:
+        monkeypatch.setattr("opfpy.powerflow.analysis.OutageSolver", Unsure)
+    net = opfpy.load(matpower_test_case("t_case9_dcline"))
+    net.bus.vmin[:], net.bus.vmax[:] = 0.5, 0.6  # so that every voltage is reported
+    net.dcline = net.dcline.with_columns(holds_vf=0.0, holds_vt=0.0)
+    (at_converter,) = np.flatnonzero(net.gen.bus == net.dcline.from_bus[0])
+    (outcome,) = opfpy.screen(net, [("gen", at_converter)])
+    net.gen.status[at_converter] = 0
+    found = {limit.index: limit.value for limit in outcome.violations if limit.quantity == "vm"}
+    assert [found[bus] for bus in net.bus.id] == approx(opfpy.power_flow(net).bus.vm, abs=1e-6)

@@ -33,6 +33,7 @@ class OperatingPoint:
     # Sources: the generators, then those whose active power cannot move.
     gens: int
     source_bus: Indices
+    can_regulate: Mask  # a bus lets go of its voltage when the last of these trips
     output: Floats  # sources × 2: P and Q
     limits: Floats  # sources × 4: PMIN, PMAX, QMIN and QMAX
     curves: Floats  # sources × 4: Q at P = 0 and the slope, of the lower and then the upper capability line

@@ -60,6 +60,7 @@ cdef class OutageSolver:
     cdef const Source *sources
     cdef const int *bus_order
     cdef const int *source_bus
+    cdef const unsigned char *can_regulate
     cdef const int *station_bus
     cdef const int *station_start
     cdef const int *station_sources
@@ -136,6 +137,7 @@ cdef class OutageSolver:
         self.source_count, self.stations = len(tables.source_bus), len(tables.station_bus)
         self.gens, self.is_shared = point.gens, point.participation is not None
         self.sources = <Source *>self._keep(tables.sources, float)
+        self.can_regulate = <unsigned char *>self._keep(point.can_regulate, np.uint8)
         self.source_bus, self.station_bus = self._indices(tables.source_bus), self._indices(tables.station_bus)
         self.station_start = self._indices(tables.station_start)
         self.station_sources = self._indices(tables.station_sources)
@@ -394,7 +396,7 @@ cdef class OutageSolver:
         self.s.supply[at(station, 0, lane)] -= self.sources[source].p
         self.s.supply[at(station, 1, lane)] -= self.sources[source].q
         for k in range(self.station_start[station], self.station_start[station + 1]):
-            if self._runs(self.station_sources[k], lane):
+            if self._runs(self.station_sources[k], lane) and self.can_regulate[self.station_sources[k]]:
                 return
         self._hold(bus, 1, lane, False)
 

@@ -174,6 +174,7 @@ class Analysis:
             switchable=self.switchable,
             gens=len(gens),
             source_bus=as_indices(schedule.bus),
+            can_regulate=schedule.can_regulate,
             output=np.column_stack([schedule.p, schedule.q]),
             limits=limits,
             curves=curves,

@@ -27,6 +27,7 @@ class Schedule:
     island: np.ndarray  # of each bus
     demand: Floats  # two a bus
     setpoint: Floats  # of each source
+    can_regulate: Mask  # all sources but the converters that keep their reactive power
     qmin: Floats
     qmax: Floats
     sharing: Sharing | None  # without it, each slack takes its own imbalance
@@ -66,7 +67,7 @@ class Schedule:
 
     def trip(self, sources: list[int]) -> None:
         self.running[sources], self.p[sources], self.q[sources] = False, 0, 0
-        self.holds_voltage[self.per_bus(self.running) == 0] = False
+        self.holds_voltage[self.per_bus(self.running & self.can_regulate) == 0] = False
         self.is_slack[self.per_bus(self.generators()) == 0] = False
 
     def cut_off(self, buses: list[int]) -> None:
@@ -175,6 +176,7 @@ def make_schedule(
         island=topology.island.astype(np.intp),
         demand=np.column_stack([net.bus.pd[rows], net.bus.qd[rows]]).ravel() / net.base_mva,
         setpoint=setpoint,
+        can_regulate=holds | (np.arange(len(bus)) < len(gens)),
         qmin=column("qmin", "qminf", "qmint") / net.base_mva,
         qmax=column("qmax", "qmaxf", "qmaxt") / net.base_mva,
         sharing=sharing,
