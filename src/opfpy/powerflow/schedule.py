@@ -67,7 +67,8 @@ class Schedule:
 
     def trip(self, sources: list[int]) -> None:
         self.running[sources], self.p[sources], self.q[sources] = False, 0, 0
-        self.holds_voltage[self.per_bus(self.running & self.can_regulate) == 0] = False
+        at = self.bus[sources]
+        self.holds_voltage[at] &= self.per_bus(self.running & self.can_regulate)[at] > 0
         self.is_slack[self.per_bus(self.generators()) == 0] = False
 
     def cut_off(self, buses: list[int]) -> None:
