@@ -78,7 +78,9 @@ def with_weak_slack():
 )
 def test_rows_reach_the_optimum_and_the_prices_of_copies(by_rows, source, listed, options):
     source = source() if callable(source) else source
-    copies, rows = (solve(source, contingencies=listed, **options) for solve in (optimum, by_rows))
+    # At these prices, a violation of the default tol is worth more than the margin below.
+    copies = optimum(source, contingencies=listed, tol=1e-8, **options)
+    rows = by_rows(source, contingencies=listed, **options)
     assert rows.success and rows._recipe and abs(copies.security.cost) > 1e-3
     assert rows.objective == approx(copies.objective, rel=5e-5, abs=1e-5)
     assert rows.bus.lam_p == approx(copies.bus.lam_p, rel=0.02, abs=0.01 * np.abs(copies.bus.lam_p).max())
