@@ -27,15 +27,20 @@ os.environ["RAYON_NUM_THREADS"] = "1"  # POUNCE's
 IPOPT_OPTIONS = {"ipopt": {}, "ipopt-amd": {"mumps_pivot_order": 0}}
 
 
+def measured(figures):
+    """The solvers that this run included."""
+    return [solver for solver in NAMES if any(solver in row for row in figures.values())]
+
+
 def plot(figures):
     from matplotlib import rc_context
     from matplotlib.figure import Figure
 
     figure = Figure(figsize=(6.4, 3.6), layout="constrained")
     axes = figure.subplots(subplot_kw={"xscale": "log", "yscale": "log"})
-    for solver, name in NAMES.items():
+    for solver in measured(figures):
         points = sorted((case.buses, row[solver]) for case, row in figures.items() if row.get(solver))
-        axes.plot(*zip(*points, strict=True), "o-", markersize=4, label=name)
+        axes.plot(*zip(*points, strict=True), "o-", markersize=4, label=NAMES[solver])
     axes.set(xlabel="Buses", ylabel="Seconds on one thread")
     for axis in axes.xaxis, axes.yaxis:
         axis.set_major_formatter("{x:,g}")
@@ -68,7 +73,7 @@ def against(figures, peer):
 
 @region("performance.md", "solves", draw=plot)
 def solves(figures):
-    tables = [against(figures, peer) for peer in list(NAMES)[1:]]
+    tables = [against(figures, peer) for peer in measured(figures) if peer != "compiled"]
     picture = "![Time of a solve against the size of the grid](speed.svg)"
     return "\n\n".join([picture, *tables, machine("CasADi", "pounce-solver", "PYPOWER")])
 
