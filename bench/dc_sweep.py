@@ -75,7 +75,7 @@ def main() -> int:
     summary = "\n\n".join([docs.table(list(figures), [list(figures.values())], 0), *missed])
     print(f"\n{summary}")
     if arguments.write_docs:
-        docs.replace_region("dc.md", "sweep", summary)
+        docs.record("dc.md", "sweep", summary)
     return int(bool(misses))
 
 

@@ -3,17 +3,24 @@
 import platform
 import re
 from collections.abc import Iterable, Sequence
-from importlib.metadata import version
+from importlib.metadata import distributions
 from pathlib import Path
 
 from opfcore.linear import block_ldl, ordering
 from opfpy.solvers.settings import usable_cores
 
 DOCS = Path(__file__).parent.parent / "docs"
+PEERS = ("CasADi", "pounce-solver", "highspy", "PYPOWER", "pandapower", "lightsim2grid", "pypowsybl")
 
 
-def replace_region(page: str | Path, name: str, text: str) -> None:
-    """Rewrite what is between `<!-- name -->` and `<!-- /name -->` in a page, such as "performance.md"."""
+def record(page: str, name: str, text: str) -> None:
+    """Put figures into a page, such as "dc.md", and the machine that measured them into performance.md."""
+    _replace_region(page, name, text)
+    _replace_region("performance.md", "machine", _machine())
+
+
+def _replace_region(page: str, name: str, text: str) -> None:
+    """Rewrite what is between `<!-- name -->` and `<!-- /name -->`."""
     path, opening, closing = DOCS / page, f"<!-- {name} -->", f"<!-- /{name} -->"
     before, _, rest = path.read_text(encoding="utf-8").partition(opening)
     _, found, after = rest.partition(closing)
@@ -37,14 +44,17 @@ def cell(value: object) -> str:
     return "–" if value is None else str(value)
 
 
-def machine(*packages: str) -> str:
-    """A sentence that names the hardware and the versions, those of these packages too."""
-    versions = [f"Python {platform.python_version()}"]
-    versions += [f"{package} {version(package)}" for package in ("NumPy", "SciPy", *packages)]
-    if ordering.HAS_SUITESPARSE:
-        versions.append(f"SuiteSparse {ordering.require_suitesparse().version()}")
+def _machine() -> str:
     hardware = f"{usable_cores()} cores of {_processor()} ({block_ldl.instruction_sets()[0]} kernels)"
-    return f"Measured on {hardware}, {platform.system()}, {', '.join(versions)}."
+    software = [platform.system(), f"Python {platform.python_version()}", *_versions(["NumPy", "SciPy"])]
+    if ordering.HAS_SUITESPARSE:
+        software.append(f"SuiteSparse {ordering.require_suitesparse().version()}")
+    return f"Measured on {hardware}, {', '.join(software)}.\nThe peers are {', '.join(_versions(PEERS))}."
+
+
+def _versions(packages: Iterable[str]) -> list[str]:
+    """Of those that are installed."""
+    return [f"{name} {found.version}" for name in packages if (found := next(distributions(name=name), None))]
 
 
 def _processor() -> str:

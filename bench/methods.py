@@ -15,8 +15,7 @@ from opfpy.network.model import Network
 from opfpy.solvers.auto import METHODS
 from tests.support.optima import CLASSIC, Optimum
 
-TIMED_TABLES = ("random", "pglib")
-TABLES = ("classic", "papers", *TIMED_TABLES, "complementarity")
+TABLES = ("classic", "papers", "random", "pglib", "complementarity")
 NAMES = ("auto", *METHODS)
 LOSSES = [each for each in CLASSIC if each.options["objective"] == "losses"]
 ENDINGS = ("Reached", "Other optimum", "Out of time", "Failed")
@@ -203,20 +202,18 @@ def main() -> None:
     arguments = parser.parse_args()
     quick = arguments.quick
     regions: dict[str, Callable[[], str]] = {
-        "machine": docs.machine,
         "classic": lambda: classic_table(CLASSIC[:3] if quick else CLASSIC),
         "papers": lambda: papers_table(list(TORRES_LOSSES)[: 1 if quick else None]),
         "random": lambda: random_table(LOSSES[0], 2) if quick else random_table(LOSSES[-1], 100),
         "pglib": lambda: pglib_table(_pglib_cases(quick), arguments.patience),
         "complementarity": lambda: complementarity_table(_pglib_cases(quick)),
     }
-    is_timed = any(name in TIMED_TABLES for name in arguments.only)
-    for name in ["machine", *arguments.only] if is_timed else arguments.only:
+    for name in arguments.only:
         print(f"measuring: {name}", file=sys.stderr, flush=True)
         text = regions[name]()
         print(text, end="\n\n", flush=True)
         if not quick:
-            docs.replace_region("methods.md", name, text)
+            docs.record("methods.md", name, text)
 
 
 if __name__ == "__main__":

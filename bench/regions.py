@@ -16,7 +16,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
-from bench.docs import replace_region
+from bench.docs import record
 
 Figures = dict[Any, dict[str, Any]]  # by row, then by column
 
@@ -30,7 +30,7 @@ class Region:
     figures: Figures = field(default_factory=lambda: defaultdict(dict))
 
     def write(self) -> None:
-        replace_region(self.page, self.name, self.render(self.figures))
+        record(self.page, self.name, self.render(self.figures))
         if self.draw:
             self.draw(self.figures)
 

@@ -80,7 +80,7 @@ def control_problems(cases: list[pglib.Case]) -> list[Problem]:
     ]
 
 
-def _effort(runs: list[Run]) -> dict[str, object]:
+def _work(runs: list[Run]) -> dict[str, object]:
     iterations = [run.iterations for run in runs]
     return {
         "Median iterations": f"{median(iterations):g}",
@@ -99,10 +99,10 @@ def summary(runs: list[Run]) -> str:
         "Cases": len(runs),
         "Optimal": sum(run.status == "optimal" for run in runs),
         "At most 0.02% above the published cost": sum(run.is_reached for run in runs),
-        **_effort(runs),
+        **_work(runs),
     }
     missed = _named("Not reached", [run for run in runs if run.is_missed])
-    return "\n\n".join([docs.table(list(figures), [list(figures.values())], 0), *missed, docs.machine()])
+    return "\n\n".join([docs.table(list(figures), [list(figures.values())], 0), *missed])
 
 
 def controls_summary(runs: list[Run]) -> str:
@@ -119,7 +119,7 @@ def controls_summary(runs: list[Run]) -> str:
             "At most 0.02% above the lowest known": (
                 f"{sum(run.is_reached for run in own)} of {sum(bool(run.problem.reference) for run in own)}"
             ),
-            **_effort(own),
+            **_work(own),
         }
         for name, own in groups.items()
         if own
@@ -129,7 +129,7 @@ def controls_summary(runs: list[Run]) -> str:
         "At a higher local optimum", [run for run in runs if run.status == "optimal" and run.is_missed]
     )
     table = docs.table(list(rows[0]), [list(row.values()) for row in rows])
-    return "\n\n".join([table, *unfinished, *higher, docs.machine()])
+    return "\n\n".join([table, *unfinished, *higher])
 
 
 def main() -> int:
@@ -157,7 +157,7 @@ def main() -> int:
         parser.error("no case has that many buses")
     print(f"\n{summarise(runs)}")
     if arguments.write:
-        docs.replace_region("performance.md", arguments.write, summarise(runs))
+        docs.record("performance.md", arguments.write, summarise(runs))
     return int(any(run.status != "optimal" for run in runs))
 
 

@@ -7,7 +7,7 @@ from statistics import median
 
 import pytest
 
-from bench.docs import machine, table
+from bench.docs import table
 from bench.earlier import Timer
 from bench.regions import region
 
@@ -23,7 +23,7 @@ pytestmark = pytest.mark.skipif(not BASELINE, reason="OPFPY_BASELINE names no Py
 def baseline(figures):
     header = ["Call", "Case", "Earlier, ms", "Now, ms", "Earlier iterations", "Iterations now", "Ratio"]
     rows = [[TASKS[task], label, *row.values()] for (task, label), row in figures.items()]
-    return f"{table(header, rows, text_columns=2)}\n\n{machine()}"
+    return table(header, rows, text_columns=2)
 
 
 def compare(case, task, smoke):

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import opfpy
-from bench.docs import machine, table
+from bench.docs import table
 from bench.regions import median_time, ratio, region
 
 SCENARIOS = {118: 1000, 1354: 100}  # by the number of buses
@@ -25,7 +25,7 @@ def scaling(figures):
         for label, row in figures.items()
         for workers, seconds in row.items()
     ]
-    return f"{table(['Case', 'Workers', 'Seconds', 'Speed-up'], rows, 2)}\n\n{machine()}"
+    return table(["Case", "Workers", "Seconds", "Speed-up"], rows, 2)
 
 
 @pytest.mark.cases("118_ieee", "1354_pegase")
@@ -49,7 +49,7 @@ def screening(figures):
         [label, *map(row.get, ("outages", "ours", "peer")), ratio(row.get("peer"), row.get("ours"))]
         for label, row in figures.items()
     ]
-    return f"{table(header, rows)}\n\n{machine()}"
+    return table(header, rows)
 
 
 @pytest.mark.cases("500_goc", "1354_pegase")

@@ -1,10 +1,10 @@
-"""The stand-ins against the functions that they replace: whole calls, conversion and results included."""
+"""opfpy.compat against the functions that it replaces: whole calls, conversion and results included."""
 
 from importlib import import_module
 
 import pytest
 
-from bench.docs import machine, table
+from bench.docs import table
 from bench.regions import median_time, ratio, region
 from opfpy import compat
 
@@ -22,8 +22,7 @@ def speed_ups(figures):
         for (function, name), row in figures.items()
     ]
     numba = "with" if pandapower.auxiliary.NUMBA_INSTALLED else "without"
-    setting = f"{machine('PYPOWER', 'pandapower')} pandapower ran {numba} Numba."
-    return f"{table(header, rows, text_columns=2)}\n\n{setting}"
+    return f"{table(header, rows, text_columns=2)}\n\npandapower ran {numba} Numba."
 
 
 def runopf_costs(name):

@@ -4,7 +4,7 @@ import pytest
 
 import opfpy
 from bench import free_controls
-from bench.docs import machine, table
+from bench.docs import table
 from bench.regions import median_time, ratio, region
 
 CONTROLS = {"fixed": {}, "free": {"taps": (0.9, 1.1), "shifters": (-30, 30), "shunts": True}}
@@ -20,7 +20,7 @@ def controls(figures):
         [label, *map(row.get, columns), ratio(row.get("free"), row.get("fixed"))]
         for label, row in figures.items()
     ]
-    return f"{table(header, rows)}\n\n{machine()}"
+    return table(header, rows)
 
 
 @pytest.mark.cases("2869_pegase", "9241_pegase")
@@ -50,7 +50,7 @@ def discrete(figures):
         ]
         for (label, kind), row in figures.items()
     ]
-    return f"{table(header, rows, text_columns=2)}\n\n{machine()}"
+    return table(header, rows, text_columns=2)
 
 
 def measure_discrete(benchmark, net, label, kind, options, steps):

@@ -5,7 +5,7 @@ from statistics import geometric_mean
 import pytest
 
 import opfpy
-from bench.docs import machine, table
+from bench.docs import table
 from bench.highs import HighsOPF
 from bench.regions import median_time, ratio, region
 from bench.test_solves import CASES
@@ -25,7 +25,7 @@ def speed(figures):
     ]
     mean = ["Geometric mean", "", "", "", "", geometric_mean(row[-1] for row in rows if row[-1])]
     header = ["Case", "opfpy, s", "Iterations", "HiGHS, s", "Its method", "Times as fast"]
-    return f"{table(header, [*rows, mean])}\n\n{machine('highspy')}"
+    return table(header, [*rows, mean])
 
 
 @pytest.mark.cases(*CASES)

@@ -6,7 +6,7 @@ from statistics import median
 import numpy as np
 import pytest
 
-from bench.docs import machine, table
+from bench.docs import table
 from bench.regions import median_time, ratio, region
 from opfcore.backends import Kernels
 from opfpy.api import solve_in
@@ -24,7 +24,7 @@ def factorisation(figures):
         [*key, *map(row.get, SOLVERS), *(ratio(row.get(peer), row.get("Block")) for peer in peers)]
         for key, row in figures.items()
     ]
-    return f"{table(header, rows, 2)}\n\n{machine()}"
+    return table(header, rows, 2)
 
 
 @region("performance.md", "share")
@@ -32,9 +32,7 @@ def share(figures):
     rows = [
         [label, row["factor"], row["solve"], row["factor"] + row["solve"]] for label, row in figures.items()
     ]
-    return (
-        f"{table(['Case', 'Factorisation, %', 'Triangular solves, %', 'Together, %'], rows)}\n\n{machine()}"
-    )
+    return table(["Case", "Factorisation, %", "Triangular solves, %", "Together, %"], rows)
 
 
 class WatchedWorkspace(Workspace):

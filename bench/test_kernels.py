@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 import pytest
 
-from bench.docs import machine, table
+from bench.docs import table
 from bench.regions import median_time, ratio, region
 from opfcore.arrays import as_indices
 from opfcore.backends import Kernels
@@ -22,9 +22,7 @@ def kernel_times(figures):
         [*key, row.get("compiled"), row.get("numpy"), ratio(row.get("numpy"), row.get("compiled"))]
         for key, row in figures.items()
     ]
-    return (
-        f"{table(['Kernel', 'Case', 'Compiled, µs', 'NumPy, µs', 'Times as fast'], rows, 2)}\n\n{machine()}"
-    )
+    return table(["Kernel", "Case", "Compiled, µs", "NumPy, µs", "Times as fast"], rows, 2)
 
 
 class Sample:

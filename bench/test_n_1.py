@@ -13,7 +13,7 @@ import numpy as np
 import pytest
 
 import opfpy
-from bench.docs import machine, table
+from bench.docs import table
 from bench.regions import median_time, ratio, region
 from opfcore.screening.outage_solver import OutageSolver
 from opfpy.powerflow.analysis import Analysis
@@ -60,7 +60,7 @@ def screening(figures):
         + [cell for peer in ("lightsim", "baseline") for cell in (row[peer], ratio(row[peer], row["own"]))]
         for name, row in figures.items()
     ]
-    return f"{table(header, rows)}\n\n{machine()}"
+    return table(header, rows)
 
 
 def lightsim_flows(net):
@@ -114,7 +114,7 @@ def test_screening(benchmark, name):
 def against_copies(figures):
     header = ["Case", "Over the optimum of copies, %", "Seconds", "First release, seconds", "Ratio"]
     rows = [[name, *row.values(), ratio(row["baseline"], row["seconds"])] for name, row in figures.items()]
-    return f"{table(header, rows)}\n\n{machine()}"
+    return table(header, rows)
 
 
 @pytest.mark.parametrize("name", OPTIMA)
@@ -142,7 +142,7 @@ def real_grids(figures):
         "Seconds",
         "Peak MB",
     ]
-    return f"{table(header, [[name, *row.values()] for name, row in figures.items()])}\n\n{machine()}"
+    return table(header, [[name, *row.values()] for name, row in figures.items()])
 
 
 @pytest.mark.parametrize(("name", "threads"), [("ACTIVSg2000", 1), ("ACTIVSg10k", 2)])

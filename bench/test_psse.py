@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import opfpy
-from bench.docs import machine, table
+from bench.docs import table
 from bench.regions import median_time, ratio, region
 
 
@@ -15,7 +15,7 @@ def reading(figures):
         [label, row["size"], row.get("peer"), row.get("opfpy"), ratio(row.get("peer"), row.get("opfpy"))]
         for label, row in figures.items()
     ]
-    return f"{table(header, rows)}\n\n{machine('pypowsybl')}"
+    return table(header, rows)
 
 
 def records(form, *columns):

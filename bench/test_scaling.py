@@ -4,7 +4,7 @@ from statistics import median
 
 import pytest
 
-from bench.docs import machine, table
+from bench.docs import table
 from bench.process import in_new_process
 from bench.regions import ratio, region
 
@@ -36,7 +36,7 @@ def scaling(figures):
         for label, row in figures.items()
     ]
     note = "† Other hardware (an EPYC 7443 and an A100), as published in exanauts/nlp-on-gpu-paper, 2024."
-    return f"{table(header, rows)}\n\n{machine()}\n\n{note}"
+    return f"{table(header, rows)}\n\n{note}"
 
 
 @region("performance.md", "memory")

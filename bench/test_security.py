@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import opfpy
-from bench.docs import machine, table
+from bench.docs import table
 from bench.regions import median_time, ratio, region
 from opfpy.powerflow.islands import splits_grid
 
@@ -36,7 +36,7 @@ def security(figures):
         ("Preventive N-1 with soft limits, confirmed by a complete screening:", ["Case", *n_1], rows("n-1")),
     ]
     shown = [f"{title}\n\n{table(header, body)}" for title, header, body in parts if body]
-    return "\n\n".join([*shown, machine()])
+    return "\n\n".join(shown)
 
 
 @pytest.mark.parametrize("count", COUNTS)
@@ -98,7 +98,7 @@ def diagnosis(figures):
         [label, *map(row.get, ("limits", *KINDS)), ratio(*map(row.get, KINDS))]
         for label, row in figures.items()
     ]
-    return f"{table(header, rows)}\n\n{machine()}"
+    return table(header, rows)
 
 
 def time_diagnosis(benchmark, kind, label, net, load_scale=1.0):

@@ -5,7 +5,7 @@ import time
 import pytest
 
 import opfpy
-from bench.docs import machine, table
+from bench.docs import table
 from bench.ipopt import IpoptOPF
 from bench.regions import median_time, ratio, region
 from bench.series import batteries, daily, in_new_process, yearly
@@ -30,7 +30,7 @@ def rows_of(figures, *names):
 def against_ipopt(figures):
     header = ["Case", "Ipopt's ordering", "opfpy, s", "Iterations", "Ipopt, s", "Iterations", "Times as fast"]
     rows = rows_of(figures, "opfpy", "iterations", "ipopt", "its iterations", "ratio")
-    return f"{table(header, rows, 2)}\n\n{machine('CasADi')}"
+    return table(header, rows, 2)
 
 
 @region(PAGE, "coupled")

@@ -7,7 +7,7 @@ import pytest
 from pypower.api import opf, ppoption
 
 import opfpy
-from bench.docs import DOCS, machine, table
+from bench.docs import DOCS, table
 from bench.ipopt import IpoptOPF, PounceOPF
 from bench.regions import median_time, ratio, region
 
@@ -75,7 +75,7 @@ def against(figures, peer):
 def solves(figures):
     tables = [against(figures, peer) for peer in measured(figures) if peer != "compiled"]
     picture = "![Time of a solve against the size of the grid](speed.svg)"
-    return "\n\n".join([picture, *tables, machine("CasADi", "pounce-solver", "PYPOWER")])
+    return "\n\n".join([picture, *tables])
 
 
 def record(case, solver, seconds, iterations, objective):
