@@ -105,7 +105,7 @@ def stated_omissions(extra: Mapping[str, Any], field: str = UNMODELLED_FIELD) ->
 
 def unread_columns(key: str, table: Table, positions: Mapping[str, int]) -> Iterator[str]:
     """A text if any of these columns is filled for an element in service. Positions count from 1."""
-    if key == "bus" and _are_coordinates([table[name] for name in positions]):
+    if key == "bus" and are_coordinates([table[name] for name in positions]):
         return
     in_service = table.type != 4 if key == "bus" else table.status != 0
     filled = [str(position) for name, position in positions.items() if _is_set(table[name][in_service]).any()]
@@ -166,7 +166,7 @@ def _is_set(values: np.ndarray) -> np.ndarray:
     return (values != 0) & ~np.isnan(values)
 
 
-def _are_coordinates(columns: Sequence[np.ndarray]) -> bool:
+def are_coordinates(columns: Sequence[np.ndarray]) -> bool:
     """Two columns of degrees, which give most buses a place of their own."""
     if len(columns) != 2:
         return False

@@ -122,7 +122,7 @@ def test_version_35_has_switches_generation_in_loads_and_a_status_for_each_block
     text = text.replace("0\n0\n2,3,0", "0\n1,2,'@1',0.00005,77,0,0,0,0,0,0,0,0,0,0,0,0,1\n0\n2,3,0")
     text = text.replace("50,20,0,0,0,0,1", "50,20,0,0,0,0,1,1,0,8,3,1\n3,'2',1,2,7,1,0,0,0,0,0,1,1,0,9,9,0")
     text = text.replace("10,1,2,10", "10,0,2,7,1,3,10")
-    substation = "1,'S'\n1,'A',1,1\n2,'B',1,1\n0\n1,2,'1','',2,0\n0\n1,1,'M','G'\n0\n"
+    substation = "1,'S',48.1,11.6\n1,'A',1,1\n2,'B',1,1\n0\n1,2,'1','',2,0\n0\n1,1,'M','G'\n0\n"
     net = loaded(tmp_path, text.replace("Q\n", f"0\n0\n{substation}0\nQ\n"))
     branch = net.branch
     assert (branch.element[1], branch.x[1], branch.rate_a[1], branch.status[1]) == (
@@ -133,6 +133,7 @@ def test_version_35_has_switches_generation_in_loads_and_a_status_for_each_block
     )
     assert (net.bus.pd[2], net.bus.qd[2], net.bus.bs_max[2]) == (43, 17, 30)
     assert "substations are left out (1 open)" in net.unmodelled[0]
+    assert net.extra["bus_coordinates"].tolist() == [[1, 11.6, 48.1]]
 
 
 def test_from_version_34_correction_factors_are_complex_and_run_on(tmp_path):

@@ -135,6 +135,8 @@ def case_dict(conversion: Conversion) -> dict[str, Any]:
     for section, name in ("area", "ARNAME"), ("zone", "ZONAME"):
         if len(records := conversion.contents[section]):
             case[f"opfpy_{section}s"] = {"number": records.integers("I"), "name": records.texts(name)}
+    if places := conversion.contents.bus_places:
+        case["bus_coordinates"] = np.array(places)
     if unmodelled := _unmodelled(conversion):
         case["opfpy_unmodelled"] = unmodelled
     return case

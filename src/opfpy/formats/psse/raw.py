@@ -12,6 +12,7 @@ import numpy as np
 from opfpy.errors import CaseError
 from opfpy.formats.psse import layout, text
 from opfpy.formats.psse.records import Contents, Edit, Records, from_fields, from_lines
+from opfpy.formats.psse.substations import bus_places
 
 _END = re.compile(r"""\s*+(?:(['"]?)0\1|[Qq])(?![^\s,/])""")  # of a section, or with Q of the file
 _QUIT = re.compile(r"\s*[Qq](?![^\s,/])")
@@ -39,6 +40,7 @@ class _Scanner:
         headers = {k for k in self._unusual if _is_header(self.lines[k - 1])}
         self._pending = [k for k in range(len(self.lines), 0, -1) if k not in headers]
         self.section = "case"
+        self.nodes: list[list[str]] = []  # of the substations passed: a bus, a longitude and a latitude
 
     def peek(self) -> str | None:
         """The line that begins the next record."""
@@ -115,7 +117,7 @@ def read(content: str) -> Contents:
         raise CaseError(
             f"line {scanner.take()}: version {stated} has a section here that opfpy does not know"
         )
-    return Contents(found, threshold, ends_after)
+    return Contents(found, threshold, ends_after, bus_places(scanner.nodes))
 
 
 def _version(case: Records, first_line: str, first_bus: str) -> int:
@@ -169,7 +171,7 @@ def _read_section(scanner: _Scanner, names: list[list[str]], version: int) -> Re
     if section == "impedance correction":
         return _correction_points(scanner, version)
     if section == "substation":
-        numbers = [switch for _ in scanner.starts() for switch in _substation_switches(scanner)]
+        numbers = [switch for first in scanner.starts() for switch in _substation_switches(scanner, first)]
     elif section == "transformer":
         numbers = [line for first in scanner.starts() for line in _transformer_lines(scanner, first)]
     elif section in ("multi-terminal DC", "GNE"):
@@ -208,8 +210,10 @@ def _device_lines(scanner: _Scanner, first: int) -> list[int]:
     return kept
 
 
-def _substation_switches(scanner: _Scanner) -> list[int]:
-    _nodes, switches, _terminals = (list(scanner.starts()) for _ in range(3))
+def _substation_switches(scanner: _Scanner, first: int) -> list[int]:
+    nodes, switches, _terminals = (list(scanner.starts()) for _ in range(3))
+    place = scanner.fields(first)[2:4][::-1]
+    scanner.nodes += [scanner.fields(node)[2:3] + place for node in nodes]
     return switches
 
 

@@ -10,6 +10,7 @@ from typing import Any
 from opfpy.errors import CaseError
 from opfpy.formats.psse import layout
 from opfpy.formats.psse.records import Contents, Edit, Records, from_fields
+from opfpy.formats.psse.substations import bus_places
 
 _TABLES = {
     "case": "caseid", "bus": "bus", "load": "load", "fixed shunt": "fixshunt", "generator": "generator",
@@ -90,7 +91,21 @@ def read(content: str) -> Contents:
     if len(found["case"]) != 1:
         raise CaseError("the table caseid, with the system's base, is missing or has several rows")
     threshold = found["system-wide"].numbers("THRSHZ", -1.0)
-    return Contents(found, float(threshold[0]) if len(threshold) and threshold[0] >= 0 else None)
+    stated = float(threshold[0]) if len(threshold) and threshold[0] >= 0 else None
+    return Contents(found, stated, bus_places=bus_places(_nodes(network)))
+
+
+def _nodes(network: dict[str, Any]) -> list[tuple[Any, ...]]:
+    """Each substation node's bus, longitude and latitude."""
+    try:
+        substations, nodes = (
+            [dict(zip(map(str.lower, table["fields"]), row, strict=False)) for row in _rows(table)]
+            for table in (network["sub"], network["subnode"])
+        )
+        places = {each.get("isub"): (each.get("long"), each.get("lati")) for each in substations}
+        return [(node.get("ibus"), *places.get(node.get("isub"), ())) for node in nodes]
+    except (KeyError, TypeError):
+        return []
 
 
 def edited(content: str, edits: Iterable[Edit]) -> str:

@@ -178,6 +178,7 @@ class Contents:
     sections: dict[str, Records]  # every one, empty if the file lacks it
     tie_threshold: float | None  # THRSHZ, if the file states it
     ends_after: str = ""  # the last section, if the file stops early and no Q says that this is meant
+    bus_places: Sequence[tuple[float, ...]] = ()  # a bus, its longitude and its latitude
 
     def __getitem__(self, section: str) -> Records:
         return self.sections[section]

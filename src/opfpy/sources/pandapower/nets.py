@@ -15,5 +15,9 @@ def is_pandapower_net(source: Any) -> bool:
 
 def network_from_pandapower(net: Any) -> Network:
     from opfpy.sources.pandapower.conversion import Conversion
+    from opfpy.sources.pandapower.geodata import bus_places
 
-    return Conversion(net).network
+    network = Conversion(net).network
+    if len(places := bus_places(net)):
+        network.extra["bus_coordinates"] = places
+    return network
