@@ -116,89 +116,104 @@ def _outage(word: str) -> tuple[Any, ...]:
 
 
 _PROBLEM = {
-    "model": _name("of the network", MODELS),
-    "objective": _name("what to optimise", OBJECTIVES),
+    "model": _name("the network model (default: ac)", MODELS),
+    "objective": _name("what to optimise (default: cost)", OBJECTIVES),
     "area": _number("count only the losses inside this area", "NUMBER", int),
     "buses": _list("the buses whose load grows or may be shed (default: all)", "BUS", kind=int),
     "uniform": _switch("shed the same share at every bus"),
-    "weights": _pairs("how dear it is to shed at these buses (default: 1)", "BUS=WEIGHT", int),
+    "weights": _pairs("the weight of a MW shed at these buses (default: 1)", "BUS=WEIGHT", int),
     "redispatch": _switch(
-        "whether generators may leave the case's PG (default: not for the loss objectives)"
+        "whether generators may be redispatched from the case's PG (default: not for the loss objectives)"
     ),
-    "shed_price": _number("load may be dropped at this price in $/MWh", "PRICE"),
-    "max_shed": _number("the largest share of a bus's load that may be dropped", "SHARE"),
+    "shed_price": _number("allow load shedding at this value of lost load, $/MWh", "PRICE"),
+    "max_shed": _number("the largest share of a bus's load that may be shed", "SHARE"),
     "load_scale": _number("multiply all load first", "FACTOR"),
     "voltage": _range("replace the voltage limits of every bus, p.u."),
     "flow_limit": _name(
-        "what RATE_A limits", ("S", "I", "P", "none"), lambda word: None if word.lower() == "none" else word
+        "what a branch rating limits, of MVA, current and MW",
+        ("S", "I", "P", "none"),
+        lambda word: None if word.lower() == "none" else word,
     ),
-    "soft": _pairs(f"let limits be violated at a price: {', '.join(SOFT_FAMILIES)}", "LIMITS=PRICE"),
+    "soft": _pairs(
+        f"soft limits, which may be violated at a penalty price: {', '.join(SOFT_FAMILIES)}", "LIMITS=PRICE"
+    ),
     "ignore": _list(f"leave out these tables: {', '.join(IGNORABLE)}", "TABLE"),
 }
 _CONTROLS = {
-    "taps": _control("free the ratio of each branch whose TAP is not 0, p.u."),
-    "shifters": _control("free the angle of each branch whose SHIFT is not 0, degrees"),
-    "shunts": _control("free each non-zero BS, MVAr; with no values, between 0 and its own", nargs="*"),
+    "taps": _control("optimise the tap changers (branches whose TAP is not 0), p.u."),
+    "shifters": _control("optimise the phase shifters (branches whose SHIFT is not 0), degrees"),
+    "shunts": _control(
+        "optimise the shunts (buses whose BS is not 0), MVAr; with no values between 0 and BS", nargs="*"
+    ),
     "tap_step": Flag(
-        "round the taps to positions this far apart, or to their own",
+        "discrete tap positions this far apart in p.u., or the case's own",
         type=_or_own(float),
         metavar="STEP|case",
     ),
     "shunt_steps": Flag(
-        "round each shunt to one of this many steps, or to its own", type=_or_own(int), metavar="COUNT|case"
+        "switched shunts of this many equal steps, or the case's own", type=_or_own(int), metavar="COUNT|case"
     ),
-    "max_actions": _number("move at most so many of the free taps, shifters and shunts", "COUNT", int),
-    "hold_voltage": _switch("hold the generators' voltage set points"),
+    "max_actions": _number("move at most so many tap changers, phase shifters and shunts", "COUNT", int),
+    "hold_voltage": _switch("hold the generators' voltage set-points"),
     "max_move": _pairs(
         f"how far controls may leave the case's values: {', '.join(CONTROLS)}", "CONTROL=MOVE"
     ),
 }
 _SECURITY = {
     "contingencies": _list(
-        "n-1, a change table, a CSV file, or outages: branch:ROW branch:FROM:TO[:CIRCUIT] gen:ROW shunt:BUS, "
-        "with + between those lost together",
+        "n-1; a CSV, PSS/E .con or MATPOWER change table file; or outages such as branch:FROM:TO[:CIRCUIT], "
+        "branch:ROW, gen:ROW and shunt:BUS, with + between those lost together. Rows count from 0",
         "OUTAGE",
         _contingencies,
     ),
-    "corrective": _number("how far a generator may move after an outage, as a share of its PMAX", "SHARE"),
-    "ramp_minutes": _number("or as far as its RAMP_AGC takes it in this time", "MINUTES"),
-    "contingency_rating": _name("the branch rating after an outage", RATINGS),
-    "contingency_voltage": _range("the voltage limits after an outage, p.u."),
-    "contingency_penalty": _name("the contingencies after which a soft limit pays", PENALTIES),
+    "corrective": _number(
+        "corrective redispatch after an outage, as a share of each PMAX (default: 0, preventive)", "SHARE"
+    ),
+    "ramp_minutes": _number("corrective redispatch as far as each RAMP_AGC allows in this time", "MINUTES"),
+    "contingency_rating": _name("the post-contingency branch rating (default: A)", RATINGS),
+    "contingency_voltage": _range("the post-contingency voltage limits, p.u."),
+    "contingency_penalty": _name("the contingencies in which a soft limit is penalised", PENALTIES),
     "contingency_move": _pairs(
-        f"how far freed controls may move after an outage: {', '.join(FREED_BY)}", "CONTROL=MOVE"
+        f"corrective moves of the optimised controls after an outage: {', '.join(FREED_BY)}", "CONTROL=MOVE"
     ),
     "participation": _list(
-        "generators share an imbalance in proportion to pmax, apf, or factors written ROW=FACTOR",
+        "distributed slack, in proportion to pmax, apf, or participation factors written ROW=FACTOR",
         "FACTOR",
         _participation,
     ),
-    "q_limits": _switch("a bus that runs out of reactive power lets go of its voltage"),
+    "q_limits": _switch("enforce reactive limits in power flows: a PV bus at its limit becomes PQ"),
     "screening": _switch(
-        "enforce only the contingencies that a screening finds insecure (default: above 10)"
+        "enforce only what a contingency analysis finds violated (default: above 10 contingencies)"
     ),
 }
 _SOLVER = {
-    "method": _name("the method", ("auto", *METHODS)),
-    "coordinates": _name("of the voltages", COORDINATES),
-    "tol": _number("on the violation in p.u., the dual residual and the gap (default: 1e-6)", "TOL"),
+    "method": _name("the optimisation method", ("auto", *METHODS)),
+    "coordinates": _name("the coordinates of the voltages", COORDINATES),
+    "tol": _number(
+        "tolerance on the violation in p.u., the dual residual and the gap (default: 1e-6)", "TOL"
+    ),
     "start": Flag(f"where to start: {', '.join(STARTS)}, or a saved result", metavar="NAME|FILE"),
-    "seed": _number("for --start random", "SEED", int),
+    "seed": _number("the seed of --start random", "SEED", int),
     "linear_solver": _name("the factorisation", LINEAR_SOLVERS),
-    "block_size": _number("4, or 5 with rectangular coordinates", "SIZE", int),
+    "block_size": _number("of the KKT matrix: 4, or 5 with rectangular coordinates", "SIZE", int),
     "kernels": _name("the numerical kernels", KERNELS),
     "max_iter": _number("stop after this many iterations", "COUNT", int),
     "time_limit": _number("stop after this time", "SECONDS"),
     "threads": _number("threads for the factorisation", "COUNT", int),
 }
-_GROUPS = {"problem": _PROBLEM, "controls": _CONTROLS, "security": _SECURITY, "solver": _SOLVER}
+_GROUPS = {
+    "problem": _PROBLEM,
+    "controls (Volt/VAr)": _CONTROLS,
+    "contingencies (N-1, SCOPF)": _SECURITY,
+    "solver": _SOLVER,
+}
 FLAGS = _PROBLEM | _CONTROLS | _SECURITY | _SOLVER
 
 
 def add_flags(parser: argparse.ArgumentParser, names: Collection[str] | None = None, **texts: str) -> None:
-    """Add the flags of these options; by default all of them, and `--options` for a file.
+    """Add the flags of these options; by default all of them. `--options` takes the same from a file.
 
-    `texts` replace the help of options that mean something else to this subcommand.
+    `texts` replace the help of options where this subcommand has more to say.
     """
     for title, flags in _GROUPS.items():
         group = parser.add_argument_group(title)
@@ -206,12 +221,10 @@ def add_flags(parser: argparse.ArgumentParser, names: Collection[str] | None = N
             if names is None or name in names:
                 keywords: dict[str, Any] = flag.keywords | {"help": texts.get(name, flag.keywords["help"])}
                 group.add_argument(f"--{name.replace('_', '-')}", default=argparse.SUPPRESS, **keywords)
-    if names is None:
-        parser.add_argument(
-            "--options",
-            metavar="FILE",
-            help="options in JSON, also element by element, with constraints and costs; flags win over it",
-        )
+    parser.set_defaults(known_options=names)
+    parser.add_argument(
+        "--options", metavar="FILE", help="options in JSON, also element by element; flags win over it"
+    )
 
 
 def add_case(parser: argparse.ArgumentParser) -> None:
@@ -219,10 +232,15 @@ def add_case(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "case", metavar="CASE", help="a .m, .mat, .json, .raw or .rawx file, or a name such as ieee118"
     )
+    add_companions(parser)
+
+
+def add_companions(parser: argparse.ArgumentParser) -> None:
+    """The files that PSS/E keeps beside a case."""
     parser.add_argument(
         "--costs", dest="cost_file", metavar="FILE", help="cost curves of a PSS/E case (.rop)"
     )
-    parser.add_argument("--shares", metavar="FILE", help="its generators' shares of an imbalance (.inl)")
+    parser.add_argument("--shares", metavar="FILE", help="its participation factors (.inl)")
 
 
 def case_from(args: argparse.Namespace) -> Network:
@@ -241,6 +259,8 @@ def options_from(args: argparse.Namespace) -> dict[str, Any]:
     """The options that were given, as the library takes them. The others keep the library's defaults."""
     given = vars(args)
     options = {} if given.get("options") is None else read_options(args.options)
+    if args.known_options and (foreign := sorted(options.keys() - args.known_options)):
+        raise CaseError(f"{args.options}: opfpy {args.command} has no option {foreign[0]!r:.40}")
     for name, flag in FLAGS.items():
         if name in given:
             options[name] = flag.convert(given[name]) if flag.convert else given[name]
