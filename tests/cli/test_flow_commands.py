@@ -36,8 +36,8 @@ def test_screen_takes_a_saved_result(run):
     assert "25/25 outages" in err
     status, out, err = run("screen case9 --contingencies branch:0 branch:2+gen:2 --all -q")
     assert (status, err) == (0, "")
-    assert "without branch 0: splits the grid" in out
-    assert "without branch 2 and gen 2" in out
+    assert "without branch 1-4: splits the grid" in out
+    assert "without branch 5-6 and gen at bus 3" in out
     assert run("screen case9 --contingencies branch:99")[0] == 2
 
 

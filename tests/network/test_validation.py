@@ -14,27 +14,27 @@ NAN, INF = np.nan, np.inf
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ("0.02\t0.2", "0\t0", "line 16: branch row 1 (bus 2 to 7): zero impedance"),
+        ("0.02\t0.2", "0\t0", "line 16: branch 2-7 [Süd to it's; 100% east]: zero impedance"),
         (
             "80\t5",
             "80\t95",
-            "line 12: gen row 1 (bus 2): the minimum pmin = 95 is above the maximum pmax = 80",
+            "line 12: gen at bus 2 [Süd]: the minimum pmin = 95 is above the maximum pmax = 80",
         ),
-        ("1.05\t0.95", "0.95\t1.05", "line 8: bus 7: the minimum vmin = 1.05 is above"),
-        ("90.5", "NaN", "line 8: bus 7: pd is NaN"),
-        ("\t7\t1\t90.5", "\t2\t1\t90.5", "line 8: bus 2: the bus number is repeated"),
-        ("\t2\t7\t0.02", "\t2\t8\t0.02", "line 16: branch row 1 (bus 2 to 8): bus 8 does not exist"),
+        ("1.05\t0.95", "0.95\t1.05", "line 8: bus 7 [it's; 100% east]: the minimum vmin = 1.05 is above"),
+        ("90.5", "NaN", "line 8: bus 7 [it's; 100% east]: pd is NaN"),
+        ("\t7\t1\t90.5", "\t2\t1\t90.5", "line 8: bus 2 [it's; 100% east]: the bus number is repeated"),
+        ("\t2\t7\t0.02", "\t2\t8\t0.02", "line 16: branch 2-8: bus 8 does not exist"),
         (
             "\t2\t7\t0.02",
             "\t2\t7.5\t0.02",
-            "line 16: branch row 1 (bus 2 to 7.5): to_bus is 7.5, not a whole",
+            "line 16: branch 2-7.5: to_bus is 7.5, not a whole",
         ),
         ("\t-30\t30", "\t-30", "line 16: this row is too short: 12 values, the others 13"),
         ("\t250\t10", "\t250", "line 11: this row is too short"),
         ("mpc.gencost", "mpc.gen(:, 10) = []; mpc.gencost", "gen rows are too short: 9 columns, where 10"),
         ("\t2\t0\t0\t3\t0.11", "%", "line 19: too few gencost rows: 1, but gen has 2"),
         ("mpc.gen =", "mpc.bus(:, 2) = 4; mpc.gen =", "line 4: no bus is in service"),
-        ("40\t800", "40\t1500", "line 21: gencost row 1: the piecewise cost is not convex"),
+        ("40\t800", "40\t1500", "line 21: gencost of gen at bus 2 [Süd]: the piecewise cost is not convex"),
         ("= 100", "= 0", "line 3: baseMVA must be a positive number"),
     ],
 )
@@ -60,7 +60,7 @@ def test_a_file_that_is_cut_off(load_text, small_case, last, message):
 @pytest.mark.parametrize(
     ("table", "changes", "message"),
     [
-        ("bus", {"type": 5}, "bus 2: type is 5"),
+        ("bus", {"type": 5}, "bus 2 .Süd.: type is 5"),
         ("bus", {"vmax": 0, "vmin": 0}, "vmax is 0"),
         ("bus", {"va": INF}, "va is Inf"),
         ("gen", {"status": NAN}, "status is NaN"),
@@ -99,7 +99,7 @@ def test_a_change_in_place_is_checked(small, table, changes, message):
 )
 def test_bad_costs(small, row, message):
     small.gencost[1] = row
-    with pytest.raises(CaseError, match=f"gencost row 1: .*{message}"):
+    with pytest.raises(CaseError, match=f"gencost of gen at bus 2 .Süd.: .*{message}"):
         validate(small)
 
 
@@ -111,7 +111,7 @@ INTERFACE = {"map": [[1, -3]], "lims": [1, -5, 5]}
 @pytest.mark.parametrize(
     ("fields", "message"),
     [
-        ({"dcline": [1, 8, *DCLINE[2:]]}, r"dcline row 0 \(bus 1 to 8\): bus 8 does not exist"),
+        ({"dcline": [1, 8, *DCLINE[2:]]}, r"DC line 1-8 \(row 0, counted from 0\): bus 8 does not exist"),
         ({"dcline": [*DCLINE[:9], 11, *DCLINE[10:]]}, "pmin = 11 is above"),
         ({"dcline": DCLINE[:15]}, "dcline rows are too short"),
         ({"dcline": DCLINE, "dclinecost": [[2, 0, 0, 1, 0]] * 2}, "too many dclinecost rows"),
@@ -167,7 +167,7 @@ def test_all_mistakes_come_at_once_and_the_list_is_capped():
 
 
 def test_no_line_is_named_once_the_rows_have_moved(load_text, small_case):
-    with pytest.raises(CaseError, match=r"small\.m: branch row 1 \(bus 1 to 7\): zero impedance"):
+    with pytest.raises(CaseError, match=r"small\.m: branch 1-7 .* \(row 1, counted from 0\): zero impedance"):
         load_text(
             small_case + "mpc.branch(1, :) = []; mpc.branch(3, :) = mpc.branch(1, :); mpc.branch(2, 4) = 0;"
         )

@@ -37,7 +37,10 @@ def test_the_go_competitions_style(tmp_path):
     named = sorted(
         str(each).partition(":")[0] for each in opfpy.screen(grid(tmp_path), tmp_path / "list.con")
     )
-    assert named == ["without line 3-1 circuit BL (LINE-1-3-BL)", "without unit 1 at bus 1 (GEN-1-1)"]
+    assert named == [
+        "without line 3-1 circuit BL [THREE to ONE] (LINE-1-3-BL)",
+        "without unit 1 at bus 1 [ONE] (GEN-1-1)",
+    ]
 
 
 @pytest.mark.parametrize(

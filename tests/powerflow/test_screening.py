@@ -86,8 +86,8 @@ def test_severity_and_text():
     sizes = [limit.amount / (1 if limit.unit == "p.u." else 100) for limit in outcome.violations]
     assert outcome.severity == pytest.approx(sum(sizes))
     assert sizes == sorted(sizes, reverse=True)
-    assert str(outcome).startswith("without branch 9: branch 39: ")
-    assert str(outcomes).startswith("1 contingency, 1 violated\n  intact grid: branch 9: ")
+    assert str(outcome).startswith("without branch 6-8: branch 8-28: ")
+    assert str(outcomes).startswith("1 contingency, 1 violated\n  intact grid: branch 6-8: ")
 
 
 @pytest.mark.parametrize("case", ["case9", "case24_ieee_rts", "case118"])

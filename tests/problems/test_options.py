@@ -32,7 +32,7 @@ from opfpy import CaseError, Constraint, CostTerm
         ({"tap_step": 0.01}, "needs taps"),
         ({"max_move": {"tap": 0.01}}, "needs taps"),
         ({"max_move": {"p": 1}}, "Valid: 'pg'"),
-        ({"hold_voltage": True, "voltage": (1.02, 1.06)}, "gen 0: vg is 1 and may move by 0"),
+        ({"hold_voltage": True, "voltage": (1.02, 1.06)}, "gen at bus 1: vg is 1 and may move by 0"),
         ({"ignore": ["lines"]}, "Valid: 'dcline'"),
         ({"soft": {"flow": 0}}, "above 0"),
         ({"constraints": [{("pg", 0): 1}]}, "opfpy.Constraint"),

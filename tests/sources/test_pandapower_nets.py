@@ -98,7 +98,7 @@ def test_an_off_nominal_transformer_is_loaded_to_its_limit_and_no_further(net, h
     result = opfpy.solve(net)
     limit = next(limit for limit in result.binding if limit.element == "branch")
     assert limit.value == pytest.approx(limit.bound, rel=1e-5)
-    assert str(limit).startswith("trafo 0: ")
+    assert str(limit).startswith("trafo 0 (bus ")
     assert result.to_pandas()["branch"].loading[2] == pytest.approx(100, abs=1e-3)
     assert not opfpy.power_flow(result).violations
 
@@ -199,7 +199,7 @@ def test_a_diagnosis_names_elements_as_the_net_does(net):
     with pytest.raises(pp.OPFNotConverged) as failure:
         runopp(net)
     named = {line.split(":")[0].strip() for line in str(failure.value).splitlines()[1:]}
-    assert named == {"ext_grid 0", "gen 12"}
+    assert named == {"ext_grid 0 at bus 0", "gen 12 at bus 2"}
 
 
 def test_summaries_and_outages_name_elements_as_the_net_does(net, tmp_path):
@@ -208,7 +208,7 @@ def test_summaries_and_outages_name_elements_as_the_net_does(net, tmp_path):
     result = opfpy.solve(net)
     result.save(tmp_path / "result.json")
     for each in result, opfpy.load_result(tmp_path / "result.json"):
-        assert "sgen 0: 1.0 MW" in each.summary()
+        assert "sgen 0 at bus 1: 1.0 MW" in each.summary()
     outage = opfpy.screen(result, [("branch", 0)])[0]
     assert str(outage).startswith("without line 0: ")
     assert "line 40" in {limit.name for limit in outage.violations}

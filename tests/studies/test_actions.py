@@ -96,9 +96,7 @@ def test_own_ranges_that_are_missing_or_wrong():
         assert opfpy.solve("ieee14", taps="case", tap_step="case").success
     net = adjustable()
     net.branch.tap_max[7] = np.nan
-    with pytest.raises(
-        opfpy.CaseError, match=r"tap of branch 7 \(bus 4 to 7\) has tap_min 0.91 and tap_max nan"
-    ):
+    with pytest.raises(opfpy.CaseError, match=r"tap of branch 4-7 has tap_min 0.91 and tap_max nan"):
         opfpy.solve(net, taps="case")
     with pytest.raises(opfpy.CaseError, match='taps must be "case"'):
         opfpy.solve(net, taps="own")

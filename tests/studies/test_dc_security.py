@@ -50,7 +50,7 @@ def test_rows_give_the_optimum_and_the_prices_of_copies(options):
     assert 0 < len(rows.security.enforced) < len(copies.security.enforced)
     position, state = next(iter(rows.security.states.items()))
     assert state.branch.pf == approx(copies.security.states[position].branch.pf, abs=0.01)
-    assert "without" in rows.summary() and np.nanmax(rows.to_pandas()["branch"].loading) > 50
+    assert "after the loss of" in rows.summary() and np.nanmax(rows.to_pandas()["branch"].loading) > 50
 
 
 def test_a_secure_dispatch_passes_the_screening():
@@ -63,7 +63,7 @@ def test_a_secure_dispatch_passes_the_screening():
 def test_what_no_dispatch_survives_is_proven_and_named():
     rows, copies = both_ways("ieee14", "n-1")
     assert rows.status == copies.status == "infeasible" and rows.diagnosis.proven
-    assert "no secure dispatch exists" in rows.message and "gen 0" in rows.message
+    assert "no secure dispatch exists" in rows.message and "gen at bus 1" in rows.message
     assert {limit.contingency for limit in rows.diagnosis.violations} == set(rows.security.unsurvivable)
     rows, copies = both_ways("ieee14", "n-1", **SOFT)
     assert rows.objective == approx(copies.objective, rel=1e-5)
@@ -84,7 +84,7 @@ def test_coupled_periods_are_each_secure(model, screening):
     assert (1, 0) in {
         (each.index, each.contingency) for each in together[1].binding if each.element == "branch"
     }
-    assert together[1].security.islanding == [1] and "branch 13" in together.message
+    assert together[1].security.islanding == [1] and "branch 7-8" in together.message
     helped = solved("ieee14", scales, storage=[opfpy.Storage(3, 20, 40)], **options)
     assert helped.total <= apart.total * (1 + 1e-6)
     short = opfpy.solve_series("ieee14", {"scale": [0.6, 1.0]}, ramp=0.9, **options)

@@ -130,7 +130,7 @@ def test_an_island_with_no_generation():
 def test_a_generator_held_outside_its_limits(column, bound):
     net = changed(case9(), "gen", 1, **{column: bound})
     diagnosis = diagnose(net, objective="losses")
-    assert diagnosis.proven and "gen 1: 163.0 MW" in diagnosis.summary
+    assert diagnosis.proven and "gen at bus 2: 163.0 MW" in diagnosis.summary
     assert [(each.index, each.limit, each.bound) for each in diagnosis.violations] == [(1, column, bound)]
     assert diagnosis.relaxed.gen.pg[1] == 163
     optimum(net, objective="losses", redispatch=True)

@@ -87,7 +87,7 @@ def test_limits_are_shared_by_all_solves():
 @pytest.mark.parametrize(
     ("options", "cause"),
     [
-        ({"taps": (1.01, 1.04), "tap_step": 0.05}, r"branch 7 \(bus 4 to 7\) has no discrete position"),
+        ({"taps": (1.01, 1.04), "tap_step": 0.05}, r"branch 4-7 has no discrete position"),
         ({"shunts": (0, np.inf), "shunt_steps": 2}, "finite limits"),
     ],
 )

@@ -107,7 +107,7 @@ def test_screening_changes_nothing(source, listed, options):
 def test_islanding_is_named():
     result = optimum("case9", contingencies=branches(1, 0))
     assert (result.security.enforced, result.security.islanding) == ([0], [1])
-    assert "splits the grid, is the loss of branch 0" in result.message
+    assert "splits the grid, is the loss of branch 1-4" in result.message
 
 
 @pytest.mark.parametrize("screening", [False, True])
@@ -117,13 +117,13 @@ def test_an_unsurvivable_outage_is_named(screening):
     options = {"contingencies": branches(0, 4, 1), "screening": screening}
     result = opfpy.solve(net, **options)
     assert (result.status, result.security.unsurvivable) == ("infeasible", [2])
-    assert "survive the loss of branch 1" in result.message
+    assert "survive the loss of branch 4-5" in result.message
     assert {(each.index, each.contingency) for each in result.diagnosis.violations} == {(2, 2)}
     optimum(result.diagnosis.relaxed, **options)
     soft = optimum(net, soft={"flow": 100}, **options)
     assert (soft.security.violated, soft.security.unsurvivable) == ([2], [])
     other_family = optimum(net, soft={"voltage": 1e5}, **options)
-    assert other_family.security.unsurvivable == [2] and "branch 1" in other_family.message
+    assert other_family.security.unsurvivable == [2] and "branch 4-5" in other_family.message
 
 
 def test_generation_that_nothing_may_replace_is_set_aside_before_solving():

@@ -97,13 +97,15 @@ class Limit:
         In the lists of a `Series`, the period that it belongs to.
     name : str
         What the source calls the element, such as "sgen 3" of a pandapower net. Else "".
+    label, outage : str
+        The element for people, such as "branch 42-49 circuit 2", and what is lost in its contingency.
 
     Examples
     --------
     >>> binding = opfpy.solve("ieee30").binding
     >>> line = next(limit for limit in binding if limit.element == "branch")
-    >>> line.index, line.limit, line.bound, line.unit
-    (0, 'rate_a', 138.0, 'MVA')
+    >>> line.index, line.label, line.limit, line.bound, line.unit
+    (0, 'branch 1-2', 'rate_a', 138.0, 'MVA')
     """
 
     element: str
@@ -118,6 +120,8 @@ class Limit:
     contingency: int | None = None
     period: int | None = None
     name: str = ""
+    label: str = ""
+    outage: str = ""
 
     @property
     def amount(self) -> float:
@@ -128,15 +132,17 @@ class Limit:
         digits = 3 if self.unit in ("p.u.", "") else 1
         while digits < 6 and self.amount > 0 and round(self.value, digits) == round(self.bound, digits):
             digits += 1
+        element = self.label or f"{self.element} {self.index}"
         after = "" if self.contingency is None else f" after contingency {self.contingency}"
+        if after and self.outage:
+            after = f" after the loss of {self.outage}"
         if self.period is not None:
             after = f" in period {self.period}{after}"
         if self.quantity == "load":
-            return f"bus {self.index}{after}: {self.value:.{digits}f} {self.unit} of load cannot be served"
+            return f"{element}{after}: {self.value:.{digits}f} {self.unit} of load cannot be served"
         value = f"{self.value:.{digits}f} {self.unit}".rstrip() + _DETAIL.get(self.quantity, "")
         if self.quantity in ("pg", "qg") and self.name.startswith(("load ", "storage ")):
             value += " injected"  # their own tables count what they draw
-        element = self.name or f"{self.element} {self.index}"
         bound = "held at" if self.limit == HELD else f"{self.side} limit"
         tie = " by max_move" if self.limit == "max_move" else ""
         return f"{element}{after}: {value}, {bound} {self.bound:.{digits}f}{tie}"
@@ -182,7 +188,7 @@ def violated(readings: dict[str, Reading], net: Network, tol: float) -> list[Lim
 
 
 def binding(readings: dict[str, Reading], net: Network) -> list[Limit]:
-    """The limits that are reached and have a price, dearest per p.u. first."""
+    """The limits that are reached and have a price, the highest per p.u. first."""
     found: list[Limit] = []
     for name, reading in readings.items():
         size = per_unit_size(name, net.base_mva)

@@ -17,7 +17,6 @@ from opfcore.assembly.elements import connected, on_islands_of, places
 from opfcore.sparse.sparse import components
 from opfpy.errors import CaseError
 from opfpy.network.model import Network, bus_rows
-from opfpy.network.names import own_name
 from opfpy.network.periods import Periods
 from opfpy.network.quantities import BASE
 from opfpy.network.stars import as_opened
@@ -27,27 +26,6 @@ _NO_LINKS = np.zeros(0, dtype=int), np.zeros(0, dtype=np.int32), np.zeros(0, dty
 
 Outage = tuple[str, int]  # ("branch", row), ("gen", row) or ("shunt", bus number)
 Contingency = tuple[Outage, ...]  # lost together
-
-
-class _Titled(tuple[Outage, ...]):
-    title: str
-
-
-def titled(outages: Contingency, title: str) -> Contingency:
-    """The same contingency, which `describe` calls by this title."""
-    contingency = _Titled(outages)
-    contingency.title = title
-    return contingency
-
-
-def describe(outages: Contingency, net: Network | None = None) -> str:
-    """With `net`, elements go by the names that its source has for them."""
-    if isinstance(outages, _Titled) and outages.title:
-        return outages.title
-    return " and ".join(
-        (net and own_name(net, kind, index)) or f"{'shunt at bus' if kind == 'shunt' else kind} {index}"
-        for kind, index in outages
-    )
 
 
 class Elements(NamedTuple):

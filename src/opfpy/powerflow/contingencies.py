@@ -16,9 +16,9 @@ import numpy as np
 from opfpy.errors import CaseError
 from opfpy.formats.cases import read_change_table
 from opfpy.network.model import LAYOUTS, Network
-from opfpy.network.names import own_name
+from opfpy.network.names import Names, titled
 from opfpy.network.stars import windings
-from opfpy.network.topology import Contingency, Outage, find_topology, titled
+from opfpy.network.topology import Contingency, Outage, find_topology
 from opfpy.options import checks
 from opfpy.powerflow.contingency_file import ContingencyFile
 from opfpy.powerflow.contingency_table import read_contingency_table
@@ -167,7 +167,7 @@ def _circuit(value: Any) -> str:
 
 
 def _single_outages(net: Network) -> list[Contingency]:
-    topology, bus = find_topology(net), net.bus
+    topology, bus, names = find_topology(net), net.bus, Names(net)
     shunts = bus.id[topology.buses.row[((bus.gs != 0) | (bus.bs != 0))[topology.buses.row]]]
     in_service = zip(KINDS, (topology.branches.row, topology.gens.row, shunts), strict=True)
     singles: dict[Outage, Contingency] = {
@@ -177,7 +177,7 @@ def _single_outages(net: Network) -> list[Contingency]:
         net
     ).values():  # a three-winding transformer stands in the place of its first winding
         if own := [("branch", row) for row in rows if ("branch", row) in singles]:
-            singles[own[0]] = titled(tuple(own), own_name(net, *own[0]).partition(", winding")[0])
+            singles[own[0]] = titled(tuple(own), names.own(*own[0]).partition(", winding")[0])
             for other in own[1:]:
                 del singles[other]
     return list(singles.values())

@@ -15,8 +15,9 @@ from opfpy.formats.files import decode_text, read_bytes
 from opfpy.formats.psse import contingencies
 from opfpy.formats.psse.contingencies import Event, Listed
 from opfpy.network.model import Network, bus_rows
+from opfpy.network.names import Names, titled
 from opfpy.network.stars import windings
-from opfpy.network.topology import Contingency, Outage, describe, titled
+from opfpy.network.topology import Contingency, Outage
 
 
 @dataclass(frozen=True)
@@ -42,7 +43,7 @@ def _ids(given: list[str] | None, rows: list[int]) -> list[str]:
 
 class _Elements:
     def __init__(self, net: Network) -> None:
-        self.net, self.stars = net, windings(net)
+        self.net, self.names, self.stars = net, Names(net), windings(net)
         self.circuits = net.branch["circuit"].tolist() if "circuit" in net.branch else None
         self.units = net.gen["unit"].tolist() if "unit" in net.gen else None
 
@@ -66,7 +67,7 @@ class _Elements:
         outages = tuple(
             dict.fromkeys(each for event in listed.events for each in self._outages(event, listed))
         )
-        return titled(outages, f"{describe(outages, self.net)} ({listed.label})" if listed.label else "")
+        return titled(outages, f"{self.names.outages(outages)} ({listed.label})" if listed.label else "")
 
     def _outages(self, event: Event, listed: Listed) -> list[Outage]:
         net, bus, ends = self.net, event.buses[0], frozenset(event.buses)

@@ -8,10 +8,9 @@ from functools import cached_property
 import numpy as np
 
 from opfcore.arrays import Floats
-from opfpy.network.model import Network
-from opfpy.network.names import named
+from opfpy.network.names import Names
 from opfpy.network.quantities import Limit
-from opfpy.network.topology import Contingency, describe
+from opfpy.network.topology import Contingency
 from opfpy.powerflow.limits import Limits
 
 
@@ -52,7 +51,7 @@ class ScreenedOutage:
     # Kept as arrays until asked for: a large grid can have millions of violations over all its outages.
     _exceeded: tuple[Limits, np.ndarray, Floats] | None = None
     _ramps: list[tuple[float, Limit]] = field(default_factory=list)
-    _net: Network | None = None  # if it has names of its own for the elements
+    _names: Names | None = None  # which `screen` gives each
 
     @cached_property
     def violations(self) -> list[Limit]:
@@ -65,7 +64,14 @@ class ScreenedOutage:
                 for quantity, amount in zip(quantities.tolist(), beyond.tolist(), strict=True)
             ]
         limits = [limit for _, limit in sorted(found, key=lambda pair: -pair[0])]
-        return named(limits, self._net) if self._net else limits
+        if self._names is None:
+            return limits
+        return [replace(limit, outage=self.label) for limit in self._names.limits(limits)]
+
+    @property
+    def label(self) -> str:
+        """What is lost, for people: such as "branch 4-5". "" for the intact grid."""
+        return self._names.outages(self.outages) if self._names else ""
 
     def __str__(self) -> str:
         finding = {
@@ -81,7 +87,7 @@ class ScreenedOutage:
             finding += (
                 f"; cuts off {self.lost_load:.1f} MW of load and {self.lost_generation:.1f} MW of generation"
             )
-        subject = f"without {describe(self.outages, self._net)}" if self.outages else "intact grid"
+        subject = f"without {self.label}" if self.outages else "intact grid"
         return f"{subject}: {finding}"
 
     def __repr__(self) -> str:

@@ -13,7 +13,7 @@ from typing import Any, overload
 import numpy as np
 
 from opfcore.arrays import Floats
-from opfpy.network.names import has_own_names
+from opfpy.network.names import Names
 from opfpy.options import checks
 from opfpy.powerflow.analysis import Analysis, Chunk, screening_pool
 from opfpy.powerflow.contingencies import parse_contingencies
@@ -181,8 +181,8 @@ def screen(
                 progress(len(outcomes), len(studied))
     splitting = np.flatnonzero(outages.islanding).tolist()
     outcomes += [ScreenedOutage(k, outages.listed[k], "islanding") for k in splitting]
-    if has_own_names(net):
-        outcomes, base = [replace(each, _net=net) for each in outcomes], replace(base, _net=net)
+    names = Names(net)
+    outcomes, base = [replace(each, _names=names) for each in outcomes], replace(base, _names=names)
     ranked = sorted(outcomes, key=lambda each: (STATUSES.index(each.status), -each.severity, each.position))
     return Screening(ranked, base, unmodelled_note(net))
 

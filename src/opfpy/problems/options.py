@@ -11,6 +11,7 @@ import numpy as np
 from opfcore.arrays import Floats
 from opfpy.errors import CaseError
 from opfpy.network.model import FLOW_LIMIT_FIELD, Network, bus_rows
+from opfpy.network.names import Names
 from opfpy.options import checks
 from opfpy.options.declaration import Checked
 from opfpy.problems.dc.refusals import MODELS, refuse_ac_options
@@ -260,9 +261,9 @@ class ProblemOptions(Checked):
         low, high = np.maximum(lower, present - reach), np.minimum(upper, present + reach)
         running = net.gen.status > 0 if table == "gen" else True
         if (stuck := (low > high + 1e-9) & running).any():
-            row = stuck.argmax()
+            row = int(stuck.argmax())
             raise CaseError(
-                f"{table} {net.bus.id[row] if table == 'bus' else row}: {name} is {present[row]:g} and may "
+                f"{Names(net).row(table, row)}: {name} is {present[row]:g} and may "
                 f"move by {reach[row]:g}, which does not reach its limits {lower[row]:g} to {upper[row]:g}. "
                 "Allow a larger move, or widen the limits."
             )

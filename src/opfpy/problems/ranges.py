@@ -9,6 +9,7 @@ import numpy as np
 from opfcore.arrays import Floats
 from opfpy.errors import CaseError, warn
 from opfpy.network.model import Network
+from opfpy.network.names import Names
 from opfpy.network.unread import INEXACT_FIELDS, stated_omissions
 from opfpy.problems.options import CONTROLS, FREED_BY, OWN, ProblemOptions, table_rows
 
@@ -49,8 +50,8 @@ def own_column(net: Network, name: str, part: str, default: float | str) -> np.n
 
 def element_name(net: Network, name: str, row: int) -> str:
     if name == "bs":
-        return f"the shunt at bus {net.bus.id[row]}"
-    return f"the {name} of branch {row} (bus {net.branch.from_bus[row]} to {net.branch.to_bus[row]})"
+        return f"the shunt at {Names(net).row('bus', row)}"
+    return f"the {name} of {Names(net).row('branch', row)}"
 
 
 def _own_range(net: Network, name: str) -> tuple[Floats, Floats]:

@@ -10,6 +10,7 @@ import numpy as np
 from opfcore.arrays import Floats
 from opfpy.errors import CaseError
 from opfpy.network.model import Network
+from opfpy.network.names import Names
 from opfpy.options import checks
 
 PARTICIPATIONS = ("pmax", "apf")
@@ -44,10 +45,10 @@ def participation_factors(net: Network, participation: str | dict[int, float] | 
         factors = gen.pmax.clip(0) if participation == "pmax" else gen.apf
     factors = np.where(gen.status > 0, factors, 0.0)
     if (unfit := ~(np.isfinite(factors) & (factors >= 0))).any():
-        row = unfit.argmax()
+        row = int(unfit.argmax())
         raise CaseError(
-            f"participation: gen {row} has the {participation} {factors[row]:g}, but a factor must be finite "
-            "and at least 0. Give the factors as a dict by row."
+            f"participation: {Names(net).row('gen', row)} has the {participation} {factors[row]:g}, "
+            "but a factor must be finite and at least 0. Give the factors as a dict by row."
         )
     if not factors.any():
         what = participation if isinstance(participation, str) else "factor"

@@ -11,7 +11,7 @@ import numpy as np
 
 from opfpy.network import quantities
 from opfpy.network.model import Network
-from opfpy.network.names import named
+from opfpy.network.names import Names
 from opfpy.network.quantities import BASE, Limit, Reading
 from opfpy.network.table import Table
 from opfpy.results.deferred import Deferred, Later
@@ -182,14 +182,16 @@ class ResultData:
 
     @cached_property
     def binding(self) -> list[Limit]:
-        """The limits that are reached and have a price, dearest first."""
-        return named(quantities.binding(self._readings, self.network), self.network)
+        """The limits that are reached and have a shadow price, the highest first."""
+        return self._named(quantities.binding(self._readings, self.network))
 
     @cached_property
     def violations(self) -> list[Limit]:
         """The limits exceeded at this point, worst first. At an optimum these can only be soft ones."""
-        found = quantities.violated(self._readings, self.network, self.tol)
-        return named(found, self.network)
+        return self._named(quantities.violated(self._readings, self.network, self.tol))
+
+    def _named(self, limits: list[Limit]) -> list[Limit]:
+        return Names(self.network).limits(limits, self.security.contingencies if self.security else ())
 
     @property
     def constraints(self) -> Table:

@@ -54,6 +54,8 @@ def read_result(path: str | os.PathLike[str], kind: type[AnyResult]) -> AnyResul
                 setattr(network, name, table.with_columns(**dict.fromkeys(layout.results, 0.0)))
         result = kind(network=network, **_members(struct, ResultData))
         _check_fit(result)
+        if result.diagnosis:  # an older file has no names
+            result.diagnosis.violations[:] = result._named(result.diagnosis.violations)
     except (AttributeError, KeyError, OverflowError, TypeError, ValueError) as error:
         cause = f"{error} is missing" if isinstance(error, KeyError) else error
         raise CaseError(f"{file}: the saved result is damaged: {cause}") from None
@@ -144,6 +146,9 @@ def _check_fit(result: ResultData) -> None:
         if {column.shape for column in vars(reading).values()} != {(len(reading.row),)}:
             raise ValueError(f"the readings of {name} differ in length")
         _check_rows(net, QUANTITIES[name].element, reading.row)
+    for outages in result.security.contingencies if result.security else ():
+        for kind, index in outages:
+            _check_rows(net, kind, np.array([index]))
     if recipe := result._recipe:
         count = len(result.security.contingencies) if result.security else 0
         if not all(0 <= position < count for position in recipe.positions):

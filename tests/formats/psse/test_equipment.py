@@ -258,7 +258,7 @@ def test_limits_go_by_the_files_names(tmp_path):
         tmp_path, branch="1,2,'bl',0.01,0.1,0,30\n2,3,'1',0,0.1", generator=GENERATOR.replace("600", "40")
     )
     named = sorted(str(limit).partition(":")[0] for limit in opfpy.power_flow(net).violations)
-    assert named == ["line 1-2 circuit BL", "line 1-2 circuit BL", "unit 1 at bus 1"]
+    assert named == [*["line 1-2 circuit BL [ONE to TWO]"] * 2, "unit 1 at bus 1 [ONE]"]
     net.gen.pmax[0] = 600
     net.bus.pd[2], net.bus.type[2] = 0, 4
     assert "line 1-2 circuit BL" in str(opfpy.solve(net, objective="losses").diagnosis)

@@ -10,10 +10,9 @@ import numpy as np
 from opfcore.assembly.columns import all_at_least, all_finite, all_ordered
 from opfpy.errors import CaseError
 from opfpy.network.model import LAYOUTS, Network, bus_rows
-from opfpy.network.names import own_name
+from opfpy.network.names import BUS_COLUMNS, Names
 
 ISOLATED = 4  # the bus type
-BUS_COLUMNS = {"gen": ("bus",), "branch": ("from_bus", "to_bus"), "dcline": ("from_bus", "to_bus")}
 
 _MOST_LISTED = 30
 _MOST_PER_RULE = 10
@@ -41,10 +40,11 @@ class Report:
             return
         rows = np.flatnonzero(~ok if always else ~ok & self.in_service(key))
         self.count += len(rows)
+        names = Names(self.net)
         for row in rows[:_MOST_PER_RULE].tolist():
             line = self.net.origin.line(key, row, len(ok)) if self.net.origin else 0
             text = cause.format_map(self._values(key, row)) if isinstance(cause, str) else cause(row)
-            self.listed.append((line, f"{self._element(key, row)}: {text}"))
+            self.listed.append((line, f"{self._element(names, key, row, line)}: {text}"))
 
     def finite(self, key: str, *names: str, always: bool = False) -> None:
         table = getattr(self.net, key)
@@ -102,16 +102,16 @@ class Report:
         table = getattr(self.net, key)
         return {name: shown(table[name][row]) for name in table if table[name].dtype.kind in "if"}
 
-    def _element(self, key: str, row: int) -> str:
-        values = self._values(key, row)
-        if key == "bus":
-            return f"bus {values['id']}"
-        buses = " to ".join(values[name] for name in BUS_COLUMNS.get(key, ()))
-        name = own_name(self.net, key, row) or f"{key} row {row}"
+    def _element(self, names: Names, key: str, row: int, line: int) -> str:
+        """With its row, unless a line of the file or the source's own name tells where to mend it."""
         owner = key.removesuffix("cost")
-        if owner != key and (rows := len(getattr(self.net, owner, ()))):
-            name += f" (of {of})" if (of := own_name(self.net, owner, row % rows)) else ""
-        return f"{name} (bus {buses})" if buses else name
+        if owner not in LAYOUTS or not (rows := len(getattr(self.net, owner))):
+            return f"{key} row {row} (counted from 0)"
+        name = names.row(owner, row % rows)
+        if owner != key:
+            name = f"{key} of {name}"
+        is_found = line or key == "bus" or names.own(owner, row % rows)
+        return name if is_found else f"{name} (row {row}, counted from 0)"
 
 
 def shown(number: float) -> str:

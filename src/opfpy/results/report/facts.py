@@ -9,8 +9,10 @@ import numpy as np
 
 from opfpy.network.loads import active_load
 from opfpy.network.model import Network
+from opfpy.network.names import Names
+from opfpy.network.names import printable as printable
 from opfpy.network.quantities import Limit
-from opfpy.network.topology import ISOLATED, describe
+from opfpy.network.topology import ISOLATED
 from opfpy.results.data import OBJECTIVE_UNITS, ResultData, Security
 
 Fact = tuple[str, str]  # a label and its value, which may end in a remark in brackets
@@ -40,11 +42,6 @@ def _price_digits(largest: float) -> int:
 
 def counted(count: int, one: str, many: str = "") -> str:
     return f"1 {one}" if count == 1 else f"{count:,} {many or one + 's'}"
-
-
-def printable(name: object) -> str:
-    """A name from a case, without the characters that would steer a terminal or break a line."""
-    return "".join(letter if letter.isprintable() else " " for letter in str(name))
 
 
 def unit(result: ResultData) -> str:
@@ -149,7 +146,8 @@ def security_facts(result: ResultData) -> list[Fact]:
 
 
 def _some(security: Security, positions: list[int], net: Network) -> str:
-    named = [describe(security.contingencies[position], net) for position in positions[:_NAMED]]
+    names = Names(net)
+    named = [names.outages(security.contingencies[position]) for position in positions[:_NAMED]]
     if len(positions) > _NAMED:
         named.append("...")
     return ", ".join(named)
@@ -180,18 +178,3 @@ def heading(listing: Listing, most: int) -> str:
     count = len(listing.limits)
     part = f"the {most} {'dearest' if listing.priced else 'worst'} of " if count > most else ""
     return f"{listing.title} ({part}{count:,})"
-
-
-def whereabouts(result: ResultData, limit: Limit) -> str:
-    """What a limit's index does not tell: a bus's name, an element's buses, the outage."""
-    net, row, notes = result.network, limit.index, []
-    if limit.element == "bus" and "name" in net.bus:
-        notes += [printable(name).strip() for name in net.bus.name[net.bus.id == row]]
-    elif limit.element == "gen":
-        notes.append(f"at bus {net.gen.bus[row]}")
-    elif limit.element in ("branch", "dcline"):
-        table = getattr(net, limit.element)
-        notes.append(f"bus {table.from_bus[row]} to {table.to_bus[row]}")
-    if limit.contingency is not None and result.security is not None:
-        notes.append(f"without {describe(result.security.contingencies[limit.contingency], net)}")
-    return ", ".join(filter(None, notes))

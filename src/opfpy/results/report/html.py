@@ -112,10 +112,14 @@ def _table(result: ResultData, limits: list[Limit], priced: bool) -> str:
     rows = []
     for limit in limits:
         kind = _KINDS.get(limit.quantity, "{}").format(limit.limit)
-        words = limit.name or f"{limit.element} {limit.index}", facts.whereabouts(result, limit), kind
+        words = limit.label, limit.outage, kind
         numbers = [facts.amount(value, limit.unit) for value in (limit.value, limit.bound)]
         rows.append(row("td", words, [*numbers, facts.price_or_excess(result, limit, priced)]))
-    head = row("th", ("element", "where", "limit"), ("value", "bound", "price" if priced else "exceeded by"))
+    head = row(
+        "th",
+        ("element", "after the loss of", "limit"),
+        ("value", "bound", "price" if priced else "exceeded by"),
+    )
     return f'<div class="scroll"><table><thead>{head}</thead><tbody>{"".join(rows)}</tbody></table></div>'
 
 

@@ -51,6 +51,6 @@ def _listing(result: ResultData, listing: Listing) -> list[str]:
     priced, rows = listing.priced, []
     most = _BINDING_SHOWN if priced else _VIOLATED_SHOWN
     for limit in listing.limits[:most]:
-        amount, where = facts.price_or_excess(result, limit, priced), facts.whereabouts(result, limit)
-        rows.append((str(limit), amount if priced else f"by {amount}", where and f"({where})"))
+        amount = facts.price_or_excess(result, limit, priced)
+        rows.append((str(limit), amount if priced else f"by {amount}"))
     return [f"{facts.heading(listing, most)}:", *(f"  {line}" for line in aligned(rows))]

@@ -11,7 +11,7 @@ import numpy as np
 from opfcore.arrays import Floats
 from opfpy.network import quantities
 from opfpy.network.model import LAYOUTS, Network, bus_rows
-from opfpy.network.names import named
+from opfpy.network.names import Names
 from opfpy.network.profiles import with_tables
 from opfpy.network.quantities import Limit, Reading
 from opfpy.network.table import Table
@@ -78,7 +78,7 @@ class SeriesData:
         return [
             replace(limit, period=period)
             for period in np.flatnonzero(self.status == "optimal").tolist()
-            for limit in named(quantities.binding(self._readings(period), self._view(period)), self.network)
+            for limit in self._named(quantities.binding(self._readings(period), self._view(period)), period)
         ]
 
     @cached_property
@@ -90,11 +90,19 @@ class SeriesData:
                 limits = quantities.violated(self._readings(period), self._view(period), self.tol)
             else:
                 limits = self._diagnoses[period].violations if period in self._diagnoses else []
-            found += [replace(limit, period=period) for limit in named(limits, self.network)]
+            found += [replace(limit, period=period) for limit in self._named(limits, period)]
         return found
 
     def __len__(self) -> int:
         return len(self.index)
+
+    @cached_property
+    def _names(self) -> Names:
+        return Names(self.network)
+
+    def _named(self, limits: list[Limit], period: int) -> list[Limit]:
+        security = self._securities.get(period)
+        return self._names.limits(limits, security.contingencies if security else ())
 
     def _readings(self, period: int) -> dict[str, Reading]:
         found = {}

@@ -17,6 +17,7 @@ from opfcore.arrays import Floats
 from opfcore.pairs.bounds import Bounds
 from opfpy.engine import Engine, make_result
 from opfpy.network.model import Network
+from opfpy.network.names import Names
 from opfpy.network.quantities import BASE, QUANTITIES, Limit, per_unit_size
 from opfpy.network.table import Table
 from opfpy.network.topology import Contingency
@@ -60,7 +61,7 @@ def solve_or_diagnose(
     """With contingencies, the base state alone must be known to be feasible."""
     program = engine.opf(net, options, contingencies)
     if cause := plain_cause(program, options):
-        return _Elastic(engine, program, options).verdict(cause, None)
+        return _Elastic(engine, program, options, contingencies).verdict(cause, None)
 
     attempts = engine.attempts(program, start, engine.settings.method)
     first = 1 if start == "auto" else 2  # after the user's start, ours gets a turn
@@ -70,7 +71,7 @@ def solve_or_diagnose(
 
     first_outcome, best = outcome, outcome.best
     if not best or best.violation > _NEARLY_FEASIBLE:
-        elastic = _Elastic(engine, program, options)
+        elastic = _Elastic(engine, program, options, contingencies)
         if elastic.outcome.status == "optimal":
             if not elastic.is_clear:
                 resume = attempts[0]._replace(start=partial(starts.present, program, elastic.result.network))
@@ -94,9 +95,17 @@ def _result(engine: Engine, program: Program, outcome: Outcome, options: Problem
 class _Elastic:
     """The least violation of a program's limits."""
 
-    def __init__(self, engine: Engine, original: Program, options: ProblemOptions, room: float = 0.0) -> None:
+    def __init__(
+        self,
+        engine: Engine,
+        original: Program,
+        options: ProblemOptions,
+        contingencies: Sequence[Contingency],
+        room: float = 0.0,
+    ) -> None:
         engine.monitor.say("looking for the least violation, with elastic limits")
         self.engine, self.original, self.options = engine, original, options
+        self.contingencies = contingencies
         net, tol = original.net, engine.settings.tol
         prices = _PRICES | {family: _ALREADY_SOFT * _PRICES[family] for family in options.soft}
         program = engine.program(net, original.topology, options, prices)
@@ -110,6 +119,7 @@ class _Elastic:
         self.violations += held_beyond_limits(net, original.topology, options)
         if self.outcome.status == "optimal":
             self.violations += [each for each in self.result.violations if _family(each) not in options.soft]
+        self.violations = Names(net).limits(self.violations, contingencies)
         sizes = [each.amount / per_unit_size(each.quantity, net.base_mva) for each in self.violations]
         cost = sum(size * prices[_family(each)] for size, each in zip(sizes, self.violations, strict=True))
         # The objective also holds a little of the losses, which could have bought a small violation.
@@ -118,7 +128,7 @@ class _Elastic:
     def verdict(self, cause: str | None, stalled: Point | None) -> Result:
         # The least move of a set-point leaves one feasible point, so look for a move that leaves some room.
         if any(is_setpoint(limit, self.options) for limit in self.violations):
-            roomy = _Elastic(self.engine, self.original, self.options, _ROOM)
+            roomy = _Elastic(self.engine, self.original, self.options, self.contingencies, _ROOM)
             if roomy.outcome.status == "optimal" and roomy.violations:
                 return roomy._infeasible(cause, stalled)
         return self._infeasible(cause, stalled)

@@ -6,7 +6,7 @@ import numpy as np
 
 from opfpy.network.loads import active_load, has_load
 from opfpy.network.model import Network
-from opfpy.network.names import named
+from opfpy.network.names import Names
 from opfpy.network.periods import Periods
 from opfpy.network.quantities import Limit
 from opfpy.network.topology import Topology
@@ -38,7 +38,7 @@ def held_beyond_limits(net: Network, topology: Topology, options: ProblemOptions
         for column, side, beyond in (("pmin", "lower", np.less), ("pmax", "upper", np.greater))
         for k in np.flatnonzero(beyond(pg, net.gen[column][rows]))
     ]
-    return sorted(named(limits, net), key=lambda limit: -limit.amount)
+    return sorted(Names(net).limits(limits), key=lambda limit: -limit.amount)
 
 
 def plain_cause(program: Program, options: ProblemOptions) -> str | None:

@@ -8,8 +8,9 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from opfpy.network.model import Network
+from opfpy.network.names import Names
 from opfpy.network.quantities import BASE, per_unit_size
-from opfpy.network.topology import Contingency, describe
+from opfpy.network.topology import Contingency
 from opfpy.results.data import Security
 from opfpy.results.result import Result
 
@@ -43,17 +44,21 @@ class Ledger:
             result.message = f"even without contingencies: {result.message}"
         if not is_finished:
             result.message += "; this dispatch is not known to be secure"
-        result.message += self._naming(self.unsurvivable, "no dispatch was found to survive the loss of")
+        names = Names(result.network)
         result.message += self._naming(
-            self.islanding, "not secured, because it splits the grid, is the loss of"
+            names, self.unsurvivable, "no dispatch was found to survive the loss of"
+        )
+        result.message += self._naming(
+            names, self.islanding, "not secured, because it splits the grid, is the loss of"
         )
         return result
 
-    def _naming(self, positions: list[int], text: str) -> str:
+    def _naming(self, names: Names, positions: list[int], text: str) -> str:
         if not positions:
             return ""
         more = f" and {len(positions) - _NAMED} more" if len(positions) > _NAMED else ""
-        return f"; {text} {', '.join(describe(self.listed[k]) for k in sorted(positions)[:_NAMED])}{more}"
+        named = ", ".join(names.outages(self.listed[k]) for k in sorted(positions)[:_NAMED])
+        return f"; {text} {named}{more}"
 
 
 def violating(result: Result) -> list[int]:

@@ -7,8 +7,8 @@ from dataclasses import replace
 import numpy as np
 
 from opfpy.errors import CaseError
+from opfpy.network.names import Names
 from opfpy.network.periods import Periods
-from opfpy.network.topology import describe
 from opfpy.network.unread import UNMODELLED_FIELD
 from opfpy.powerflow.contingencies import parse_contingencies
 from opfpy.powerflow.islands import splits_grid
@@ -89,7 +89,7 @@ class SecurePeriods:
             )
         if len(islanding := np.flatnonzero(self.splits.any(axis=0))):
             more = f" and {len(islanding) - 1} more" if len(islanding) > 1 else ""
-            name = describe(self.listed[islanding[0]], self.stack.net)
+            name = Names(self.stack.net).outages(self.listed[islanding[0]])
             series.message += f"; not secured where it splits the grid is the loss of {name}{more}"
 
 

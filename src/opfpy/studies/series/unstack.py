@@ -8,7 +8,7 @@ from typing import Any, cast
 import numpy as np
 
 from opfcore.arrays import Floats
-from opfpy.network.names import named
+from opfpy.network.names import Names
 from opfpy.network.periods import Periods
 from opfpy.network.profiles import with_tables
 from opfpy.network.quantities import QUANTITIES
@@ -88,8 +88,8 @@ def _diagnoses(stack: Stack, result: Result) -> tuple[dict[int, Diagnosis], str]
     limits = []
     for limit in whole.violations:
         period, index = divmod(limit.index, stack.strides[limit.element])
-        limits.append(replace(limit, index=index, period=period, name=""))
-    limits = named(limits, stack.net)
+        limits.append(replace(limit, index=index, period=period))
+    limits = Names(stack.net).limits(limits)
     periods = sorted({limit.period or 0 for limit in limits})
     message = "no schedule exists" if whole.proven else "no schedule was found (a local finding, not a proof)"
     if limits:
