@@ -14,7 +14,7 @@ PYTEST := .venv/bin/pytest --numprocesses=auto --maxprocesses=4
 CYTHON_FILES := $(shell find src -name '*.pyx' -o -name '*.pxi' -o -name '*.pxd')
 COMPILED := meson.build meson.options $(CYTHON_FILES) $(shell find src -name '*.[ch]' -o -name meson.build)
 
-.PHONY: demo quick test lint clang cross bench dist clean
+.PHONY: demo quick test lint docs examples clang cross bench dist clean
 .NOTPARALLEL:
 .PRECIOUS: .venv/group-%
 
@@ -34,6 +34,14 @@ lint: .venv/group-test .venv/group-lint
 	.venv/bin/check-jsonschema --builtin-schema vendor.github-workflows .github/workflows/*.yml
 	.venv/bin/check-jsonschema --builtin-schema vendor.citation-file-format CITATION.cff
 	.venv/bin/mypy
+
+docs: .venv/opfpy-$(BUILD) .venv/group-docs
+	rm -rf build/site
+	.venv/bin/sphinx-build --quiet --fail-on-warning docs build/site
+	@echo "Open build/site/index.html"
+
+examples: .venv/opfpy-$(BUILD) .venv/group-test
+	.venv/bin/python -m tools.examples
 
 clang: .venv/group-test
 	sh tools/system_packages.sh --install clang

@@ -1,26 +1,17 @@
-"""The manual's examples run, and its links lead somewhere."""
+"""The manual's examples run and print what it shows, and its links lead somewhere."""
 
 import re
-import sys
-from pathlib import Path
-from types import ModuleType
 
 import pytest
+from matplotlib.figure import Figure
 
-ROOT = Path(__file__).parent.parent
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
-FENCED = re.compile(r"^```(\w*)\n(.*?)^```", re.MULTILINE | re.DOTALL)
+from tools.examples import FENCED, PAGES, PICTURES, agree, describe, described, pictures, run
+
+STALE = "differs from the manual. If that is meant, run `make examples` and read the text around it."
 
 
 def name(page):
     return page.name
-
-
-def examples(page):
-    """Padded, so that a traceback gives the line in the page."""
-    text = page.read_text(encoding="utf-8")
-    blocks = [block for block in FENCED.finditer(text) if block[1] == "python"]
-    return ["\n" * text.count("\n", 0, block.start(2)) + block[2] for block in blocks]
 
 
 def prose(page):
@@ -32,13 +23,50 @@ def anchors(page):
     return {re.sub(r"[^\w\- ]", "", heading).strip().lower().replace(" ", "-") for heading in headings}
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if examples(page)], ids=name)
-def test_examples_run(page, tmp_path, monkeypatch):
-    module = ModuleType("example")
-    monkeypatch.setitem(sys.modules, module.__name__, module)  # dataclasses and pickle look it up
-    monkeypatch.chdir(tmp_path)
-    for example in examples(page):
-        exec(compile(example, page, "exec"), vars(module))
+@pytest.mark.parametrize("page", PAGES, ids=name)
+def test_examples_run(page):
+    outcome = run(page)
+    blocks = zip(FENCED.findall(page.read_text(encoding="utf-8")), FENCED.findall(outcome.text), strict=True)
+    for (_, shown), (_, found) in blocks:
+        assert agree(shown, found), f"The output\n{found}{STALE}"
+    for picture, figure in outcome.figures.items():
+        assert agree(described(picture), describe(figure)), f"{picture} {STALE}"
+
+
+def test_each_picture_is_shown_and_small():
+    sizes = {picture.name: picture.stat().st_size for picture in PICTURES.iterdir()}
+    assert sizes.keys() == {picture for page in PAGES for picture in pictures(page)}
+    assert max(sizes.values()) < 50_000
+
+
+@pytest.mark.parametrize(
+    ("found", "is_same"),
+    [
+        ("bus 7:   1,208.6 $/h, 11 iterations in 1.25 s", True),
+        ("bus 7: 1,208.7 $/h, 9 iterations in 0.02 s", False),
+        ("bus 8: 1,208.5 $/h, 9 iterations in 0.02 s", False),
+        ("bus 7: -1,208.5 $/h, 9 iterations in 0.02 s", False),
+        ("bus 7: 1,208.5 MW, 9 iterations in 0.02 s", False),
+    ],
+)
+def test_only_the_work_and_a_last_digit_may_differ(found, is_same):
+    assert agree("bus 7: 1,208.5 $/h, 9 iterations in 0.02 s", found) == is_same
+
+
+def test_stale_output_is_replaced(tmp_path):
+    page = tmp_path / "page.md"
+    text = "```python\nprint(6 * 7)\n```\n\n```text\n{}\n```\n"
+    text += "```console\n$ opfpy pf valley.m | head -1\n{}\n```\n"
+    page.write_text(text.format("41", "hill"))
+    assert run(page).text == text.format("42", "valley: 8 buses, 6 generators, 11 branches")
+
+
+@pytest.mark.parametrize("kind", ["plot", "bar", "fill_between"])
+def test_a_picture_of_other_data_is_noticed(kind):
+    figures = Figure(), Figure()
+    for figure, height in zip(figures, (2.0, 2.2), strict=True):
+        getattr(figure.subplots(), kind)([0, 1], [1.0, height])
+    assert not agree(*map(describe, figures))
 
 
 @pytest.mark.parametrize("page", PAGES, ids=name)

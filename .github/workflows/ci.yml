@@ -24,6 +24,10 @@ jobs:
         with:
           python-version: "3.11"
       - run: bash .ci/run
+      - uses: actions/upload-artifact@v4
+        with:
+          name: manual
+          path: build/site
 
   # pyproject.toml says how each is built and checked.
   wheels:
