@@ -1,4 +1,4 @@
-"""The secure OPF, warm starts, and the time that a diagnosis takes."""
+"""The SCOPF, warm starts, and the time that a diagnosis takes."""
 
 import tracemalloc
 
@@ -74,7 +74,7 @@ def test_n_1(benchmark, name):
     }
 
 
-@region("security.md", "warm")
+@region("warm-starts.md", "warm")
 def warm_starts(figures):
     return table(
         ["Case", "Cold", "Warm", "Ratio"], [[label, *row.values()] for label, row in figures.items()]
