@@ -1,4 +1,4 @@
-"""Printing, for the stand-ins that print as their originals do."""
+"""Printing, for the replacements that print as their originals do."""
 
 import sys
 
