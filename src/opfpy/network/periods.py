@@ -1,6 +1,6 @@
 """The periods of a time series as one network, each of them an island with its own loads, limits and costs.
 
-Like the states of a secure OPF (topology.py) they lie side by side, so that no part and no kernel needs to
+Like the states of a SCOPF (topology.py) they lie side by side, so that no part and no kernel needs to
 know how many there are. The two compose: a contingency of this network is an outage in every period.
 """
 

@@ -1,6 +1,6 @@
 """Which elements are in service, and how they form islands.
 
-A secure OPF has several states of one network. They are laid side by side as one large grid, the base state
+A SCOPF has several states of one network. They are laid side by side as one large grid, the base state
 first, so that no part and no kernel needs to know how many there are.
 """
 

@@ -65,7 +65,7 @@ class Analysis:
         self.flow = flow = PowerFlow(net, outages.topology, schedule, settings)
         if optimum and optimum.success:
             _absorb_mismatch(flow, min(optimum.tol, tol))
-        # A DC terminal has no voltage to keep in a secure OPF, so it may always let go.
+        # A DC terminal has no voltage to keep in a SCOPF, so it may always let go.
         may_switch = options.q_limits | (schedule.per_bus(schedule.generators()) == 0)
         self.switchable = ~schedule.is_slack & schedule.holds_voltage & may_switch
         self.voltages, solved, converged = flow.solve("auto", self.switchable, settings.new_monitor())

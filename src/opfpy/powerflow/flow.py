@@ -64,7 +64,7 @@ def power_flow(
     model : str, default "ac"
         "dc" is the DC power flow: no losses, no reactive power, and voltages of 1 p.u.
     q_limits : bool, default False
-        A bus that runs out of reactive power stays at that limit and lets go of its voltage.
+        A PV bus that reaches a reactive limit becomes a PQ bus at that limit.
     participation : str, dict or None, default None
         Distributed slack: an island's running generators share its imbalance in proportion to "pmax", "apf"
         or a dict by row, each stopping at its limits.

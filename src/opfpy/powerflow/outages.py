@@ -35,7 +35,7 @@ class OutageStudy:
         self, flow: PowerFlow, voltages: Floats, program: Program, limits: Limits, switchable: Mask,
         merit: Floats, tol: float,
     ) -> None:  # fmt: skip
-        """`program` is a limit program on the flow's grid. `merit` ranks the sources as stand-ins."""
+        """`program` is a limit program on the flow's grid. `merit` ranks the sources as the next slack."""
         net, topology = flow.net, flow.topology
         self.flow, self.voltages, self.program, self.limits = flow, voltages, program, limits
         self.switchable, self._merit, self.tol = switchable if switchable.any() else None, merit, tol

@@ -41,7 +41,9 @@ class ProblemKeywords(TypedDict, total=False):
             "for the two loss objectives, else True.",
         ),
     ]
-    shed_price: Annotated[float | None, Option(None, "Load may be dropped at this price, $/MWh.")]
+    shed_price: Annotated[
+        float | None, Option(None, "The value of lost load, $/MWh: load may be shed at this price.")
+    ]
     max_shed: Annotated[
         float | Mapping[int, float] | None,
         Option(
@@ -62,21 +64,20 @@ class ProblemKeywords(TypedDict, total=False):
         Range | Mapping[int, Range] | Own | None,
         Option(
             None,
-            "Frees tap ratios: (lower, upper) in p.u. for each branch whose tap is not 0, a dict of such "
-            "ranges "
-            'by branch row, or "case" for the adjustable ones within their own tap_min and tap_max.',
+            "Frees tap changers: (lower, upper) in p.u. for each branch whose tap is not 0, a dict of such "
+            'ranges by branch row, or "case" for the adjustable ones within their own tap_min and tap_max.',
         ),
     ]
     shifters: Annotated[
         Range | Mapping[int, Range] | Own | None,
-        Option(None, "Frees phase shifts, as `taps` does ratios, in degrees."),
+        Option(None, "Frees phase shifters, as `taps` does tap changers, in degrees."),
     ]
     shunts: Annotated[
         bool | Range | Mapping[int, Range] | Own | None,
         Option(
             False,
-            "Frees shunts: True for each bs between 0 and its value, or as `taps` does ratios, in MVAr and "
-            "by bus number.",
+            "Frees switched shunts: True for each bs between 0 and its value, or ranges as for `taps`, in "
+            "MVAr and by bus number.",
         ),
     ]
     tap_step: Annotated[
@@ -123,15 +124,13 @@ class ProblemKeywords(TypedDict, total=False):
         str | PathLike[str] | Iterable[Any] | None,
         Option(
             None,
-            'Outages after which every limit must hold: "n-1", a change table, a CSV or .con file, or a list '
-            'such as [("branch", 0), [("gen", 2), ("shunt", 9)]].',
+            'For a SCOPF, the outages after which every limit must hold: "n-1", a change table, a CSV or '
+            '.con file, or a list such as [("branch", 0), [("gen", 2), ("shunt", 9)]].',
         ),
     ]
     corrective: Annotated[
         float | Mapping[int, float],
-        Option(
-            0.0, "How far a generator may move after an outage, as a share of |PMAX|: one, or a dict by row."
-        ),
+        Option(0.0, "The redispatch allowed after an outage, as a share of |PMAX|: one, or a dict by row."),
     ]
     ramp_minutes: Annotated[
         float | None, Option(None, "Or: as far as its ramp_agc takes it in this many minutes.")
@@ -163,8 +162,7 @@ class ProblemKeywords(TypedDict, total=False):
         bool,
         Option(
             False,
-            "After an outage, a generator that reaches a reactive limit stays there and lets go of its "
-            "voltage.",
+            "After an outage, a generator that reaches a reactive limit stays there (PV to PQ).",
         ),
     ]
     screening: Annotated[

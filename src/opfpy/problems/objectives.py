@@ -64,7 +64,7 @@ def add_generation_cost(parts: Builder, outputs: Outputs) -> None:
 
 
 def scale_cost(parts: Scaled, marginal: Floats, is_free: Mask, of_q: Floats | None = None) -> None:
-    """By the dearest marginal cost at the start, of an output that can move if there is one."""
+    """By the highest marginal cost at the start, of an output that can move if there is one."""
     largest, mean = largest_and_mean(marginal, is_free)
     if not largest and of_q is not None:
         largest = np.abs(of_q).max(initial=0)

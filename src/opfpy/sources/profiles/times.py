@@ -43,6 +43,6 @@ def spacing(index: np.ndarray, where: Callable[[int], str]) -> float | None:
         raise CaseError(
             f"{where(row)}: there is {cause} from the time before to {time}, but periods must follow each "
             f"other "
-            "evenly. Mend the times, give them their UTC offset if the clock changes, or use other labels."
+            "evenly. Fix the times, give them their UTC offset if the clock changes, or use other labels."
         )
     return float(usual)
