@@ -39,6 +39,7 @@ modules = {
   'pairs/newton': {'c_args': instruction_sets['portable']},
   'screening/outage_solver': {'link_with': lane_kernels},
   'sparse/sparse': {},
+  'text/fields': {},
 }
 if 'avx2' in instruction_sets
   modules += {'equations/power_avx2': {'c_args': instruction_sets['avx2']}}

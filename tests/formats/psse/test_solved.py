@@ -19,7 +19,7 @@ from support.raw_files import (
 
 import opfpy
 from opfpy.cli import main
-from opfpy.formats.psse.text import with_fields
+from opfpy.formats.psse.raw import with_fields
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*(left out of the model|is not UTF-8)")
 

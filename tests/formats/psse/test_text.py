@@ -20,7 +20,6 @@ from support.raw_files import (
 )  # fmt: skip
 
 import opfpy
-from opfpy.formats.psse.text import Fields, split
 
 ROUNDS = 60  # of fuzzing
 
@@ -44,17 +43,6 @@ def test_quotes_protect_separators_and_slashes(tmp_path, field, name):
 def test_commas_and_blanks_both_part_fields(tmp_path, separators):
     text, rng = raw_text(transformer=three_winding()), random.Random(1)
     assert_same(loaded(tmp_path, re.sub(",", lambda _: rng.choice(separators), text)), loaded(tmp_path, text))
-
-
-@pytest.mark.parametrize("letters", ["  ,,'\"/a1\té", " ,'a"])
-def test_many_lines_are_split_as_one_is(letters):
-    rng = random.Random(3)
-    lines = ["".join(rng.choices(letters, k=rng.randrange(12))) for _ in range(1000)]
-    fields = Fields(lines)
-    columns = zip(*(fields.column(k).tolist() for k in range(13)), strict=True)
-    for line, row, count in zip(lines, columns, fields.counts, strict=True):
-        assert [entry.decode() for entry in row[:count]] == split(line)
-        assert not any(row[count:])
 
 
 def test_the_last_sections_may_be_missing(tmp_path):

@@ -109,7 +109,9 @@ def _joined(*parts: Columns) -> Columns:
     joined = {}
     for name, example in {name: column for part in parts for name, column in part.items()}.items():
         blank = "" if example.dtype == object else np.nan if name in _RANGE_LIMITS else 0
-        pieces = [part.get(name, np.full(_length(part), blank, example.dtype)) for part in parts]
+        pieces = [
+            part[name] if name in part else np.full(_length(part), blank, example.dtype) for part in parts
+        ]
         joined[name] = np.concatenate(pieces)
     return joined
 

@@ -5,8 +5,8 @@ from __future__ import annotations
 import re
 from typing import NamedTuple
 
+from opfcore.text.fields import split, unquoted
 from opfpy.errors import CaseError
-from opfpy.formats.psse import text
 
 _OPEN = r"(?:OPEN|TRIP|DISCONNECT|REMOVE)"
 _BUS, _CIRCUIT = r"BUS (\d{1,9})", r"(?: (?:CIRCUIT|CKT) (\S+))?"
@@ -20,6 +20,7 @@ _EVENTS = {
     "bus": rf"{_OPEN} {_BUS}()",
 }
 _PATTERNS = {kind: re.compile(pattern) for kind, pattern in _EVENTS.items()}
+_BLANK_IN_QUOTES = "\x02"  # stands for it, so that an id stays one word
 _ID_FIRST = ("gen", "shunt", "switched shunt")
 _AUTOMATIC = ("SINGLE", "DOUBLE", "BUSDOUBLE", "PARALLEL")
 _SUPPORTED = "opfpy takes outages of branches, three-winding transformers, units, shunts and buses"
@@ -41,7 +42,7 @@ def read(content: str) -> list[Listed]:
     found: list[Listed] = []
     is_open, lines = False, content.rstrip().split("\n")
     for number, line in enumerate(lines, start=1):
-        words = [word for word in text.split(line) if word]
+        words = [word for word in split(line) if word]
         first = words[0].upper() if words else "COM"
         if first == "COM" or first.startswith(("@!", "!", "#")):
             continue
@@ -53,7 +54,7 @@ def read(content: str) -> list[Listed]:
             if is_open:
                 raise CaseError(f"line {number}: contingency {found[-1].label} above has no END")
             is_open = True
-            found.append(Listed(" ".join(map(text.unquoted, words[1:])), []))
+            found.append(Listed(" ".join(map(unquoted, words[1:])), []))
         elif is_open:
             found[-1].events.append(_event(words, number, line))
         elif first in _AUTOMATIC:
@@ -71,9 +72,10 @@ def read(content: str) -> list[Listed]:
 
 
 def _event(words: list[str], number: int, line: str) -> Event:
-    spelled = " ".join(words).upper()
+    spelled = " ".join(re.sub(r"\s", _BLANK_IN_QUOTES, word) for word in words).upper()
     for kind, pattern in _PATTERNS.items():
         if match := pattern.fullmatch(spelled):
             *buses, name = match.groups()[::-1] if kind in _ID_FIRST else match.groups()
-            return Event(kind, tuple(map(int, buses)), text.unquoted(name or ""), number)
+            name = unquoted((name or "").replace(_BLANK_IN_QUOTES, " "))
+            return Event(kind, tuple(map(int, buses)), name, number)
     raise CaseError(f"line {number}: cannot study {line.strip()[:80]!r}: {_SUPPORTED}, with buses by number")

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
+from opfcore.arrays import as_indices
+from opfcore.sparse.sparse import components
 from opfpy.formats.psse.buses import PV, SWING, Buses, Columns, text_column
 from opfpy.formats.psse.records import Records
 
@@ -41,11 +43,8 @@ def agree_across_ties(gen: Columns, lines: Columns, buses: Buses) -> None:
     tied = (lines["r"] == 0) & (lines["x"] == TIE_REACTANCE) & (lines["status"] != 0)
     if not tied.any():
         return
-    from scipy.sparse import coo_array
-    from scipy.sparse.csgraph import connected_components
-
     ends = buses.find(lines["from_bus"][tied]), buses.find(lines["to_bus"][tied])
-    group = connected_components(coo_array((np.ones(tied.sum()), ends), shape=(len(buses),) * 2))[1]
+    group = components(len(buses), *map(as_indices, ends))
     at = buses.find(gen["bus"])
     holding = np.flatnonzero((gen["status"] > 0) & np.isin(at, ends) & np.isin(buses.type[at], (PV, SWING)))
     holding = holding[np.argsort(buses.type[at[holding]] != SWING, kind="stable")]

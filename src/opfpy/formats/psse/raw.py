@@ -9,8 +9,9 @@ from itertools import pairwise
 
 import numpy as np
 
+from opfcore.text.fields import beginning_with, spans, split
 from opfpy.errors import CaseError
-from opfpy.formats.psse import layout, text
+from opfpy.formats.psse import layout
 from opfpy.formats.psse.records import Contents, Edit, Records, from_fields, from_lines
 from opfpy.formats.psse.substations import bus_places
 
@@ -18,10 +19,12 @@ _END = re.compile(r"""\s*+(?:(['"]?)0\1|[Qq])(?![^\s,/])""")  # of a section, or
 _QUIT = re.compile(r"\s*[Qq](?![^\s,/])")
 _NO_DATA = re.compile(r"\s*(?:/|$)")
 _UNUSUAL = re.compile(rf"\s*+(?:[/@]|$)|{_END.pattern}")  # all that cannot simply begin a record
+_UNUSUAL_FIRST = "/@'\"0Qq"
 _THIRD_FIELD = re.compile(r"\s*[^\s,]*+\s*+,?\s*+[^\s,]*+\s*+,?\s*+([^\s,/]*)")
 _KEYWORD = re.compile(r"\s*[A-Za-z]{2}")
 _VERSION_IN_COMMENT = re.compile(r"PSS\S{0,4}E\W{1,2}(\d\d)\b", re.IGNORECASE)
 _LINE_END = re.compile(r"(\r\r\n|\r\n|\r|\n)")
+_QUOTES = ("'", '"')
 _POINTS_A_LINE = 6  # of an impedance correction table, from version 34
 _VALUES_A_LINE = 10  # of a GNE device
 _UNREAD = ("multi-section line", "inter-area transfer", "owner")  # nothing in them bears on a solution
@@ -35,8 +38,11 @@ class _Scanner:
         if (damaged := content.find("\0")) >= 0:
             line = content.count("\n", 0, damaged) + 1
             raise CaseError(f"line {line}: a zero byte; the file is damaged, or is not text")
-        self.lines = content.rstrip().split("\n")
-        self._unusual = {k for k, found in enumerate(map(_UNUSUAL.match, self.lines), start=1) if found}
+        self.lines = lines = content.split("\n")
+        while len(lines) > 1 and not lines[-1].strip():
+            lines.pop()
+        lines[-1] = lines[-1].rstrip()
+        self._unusual = {k + 1 for k in beginning_with(lines, _UNUSUAL_FIRST) if _UNUSUAL.match(lines[k])}
         headers = {k for k in self._unusual if _is_header(self.lines[k - 1])}
         self._pending = [k for k in range(len(self.lines), 0, -1) if k not in headers]
         self.section = "case"
@@ -69,7 +75,7 @@ class _Scanner:
             self.take()
 
     def fields(self, number: int) -> list[str]:
-        return text.split(self.lines[number - 1])
+        return split(self.lines[number - 1])
 
     def records(self, names: list[list[str]], numbers: list[int]) -> Records:
         """`numbers` has the lines of one record after another."""
@@ -124,7 +130,7 @@ def _version(case: Records, first_line: str, first_bus: str) -> int:
     version = int(case.integers("REV", 0)[0])
     if not version:  # versions 29 and 30 have no REV, and other programs leave it out
         named = _VERSION_IN_COMMENT.search(first_line)
-        has_shunts = len(text.split(first_bus)) in (10, 11)
+        has_shunts = len(split(first_bus)) in (10, 11)
         version = int(named[1]) if named else 30 if has_shunts else 33
     if version < layout.OLDEST:
         raise case.error(
@@ -136,8 +142,8 @@ def _version(case: Records, first_line: str, first_bus: str) -> int:
 def _shunt_version(line: str | None, version: int) -> int:
     """Versions 29 and 30 differ only in a switched shunt's RMPCT, and are not always told apart."""
     if version <= 30 and line:
-        for position, entry in enumerate(text.split(line)[5:7]):
-            if entry.startswith(text.QUOTES):
+        for position, entry in enumerate(split(line)[5:7]):
+            if entry.startswith(_QUOTES):
                 return 29 + position
     return version
 
@@ -162,8 +168,8 @@ def _lacks_switching_devices(scanner: _Scanner) -> bool:
         return False
     if _END.match(line):
         return "END OF TRANSFORMER" in line.upper()
-    third, fourth = [*text.split(line), "", "", ""][2:4]  # K and CKT, or CKT and X
-    return not third.startswith((*text.QUOTES, "@", "*")) and (len(fourth) <= 2 or fourth[0] in text.QUOTES)
+    third, fourth = [*split(line), "", "", ""][2:4]  # K and CKT, or CKT and X
+    return not third.startswith((*_QUOTES, "@", "*")) and (len(fourth) <= 2 or fourth[0] in _QUOTES)
 
 
 def _read_section(scanner: _Scanner, names: list[list[str]], version: int) -> Records:
@@ -230,7 +236,7 @@ def _correction_points(scanner: _Scanner, version: int) -> Records:
             points += [(table, *point, "")[:4] for point in used]
             numbers += [number] * len(used)
             is_open = size == 3 and len(used) == len(found) >= _POINTS_A_LINE
-            if not is_open or len(text.split(scanner.peek() or "")) < size:
+            if not is_open or len(split(scanner.peek() or "")) < size:
                 break
             number = scanner.take()
             values = scanner.fields(number)
@@ -271,5 +277,18 @@ def edited(content: str, edits: Iterable[Edit]) -> str:
         by_line[records.line(name, row)][records.places[name][1]] = value
     pieces = _LINE_END.split(content)
     for number, values in by_line.items():
-        pieces[2 * (number - 1)] = text.with_fields(pieces[2 * (number - 1)], values)
+        pieces[2 * (number - 1)] = with_fields(pieces[2 * (number - 1)], values)
     return "".join(pieces)
+
+
+def with_fields(line: str, values: dict[int, str]) -> str:
+    """The line with the fields at these positions replaced, in their columns where there is room."""
+    found, pieces, done = spans(line), [], 0
+    for position, (begin, end) in enumerate(found):
+        old = line[begin:end]
+        if position in values:
+            old = ((" " if old[:1].isspace() else "") + values[position]).rjust(len(old))
+        pieces += [line[done:begin], old]
+        done = end
+    left_out = ["," + values.get(position, "") for position in range(len(found), max(values) + 1)]
+    return "".join(pieces + left_out) + line[done:]

@@ -10,9 +10,10 @@ from functools import partial
 import numpy as np
 from numpy.typing import ArrayLike
 
+from opfcore.text import fields
 from opfpy.errors import CaseError
-from opfpy.formats.psse import text
 
+_LONGEST_FIELD = 255  # PSS/E's longest has 40 letters
 _LARGEST_WHOLE = 2**31
 _LARGEST = 1e30  # products of a few fields then cannot overflow
 
@@ -23,9 +24,10 @@ class Records:
 
     section: str
     count: int = 0
-    columns: Mapping[str, Callable[[], np.ndarray]] = field(default_factory=dict)  # each gives byte strings
+    columns: Mapping[str, Callable[[], list[str]]] = field(default_factory=dict)  # as they were written
     places: Mapping[str, tuple[int, int]] = field(default_factory=dict)  # a field's line and position
     lines: np.ndarray | None = None  # lines of a record × records: their numbers in the file. None in RAWX
+    plain: Mapping[str, np.ndarray] = field(default_factory=dict)  # as `fields.numbers` would give them
     _numbers: dict[str, np.ndarray] = field(default_factory=dict)
 
     def __len__(self) -> int:
@@ -46,11 +48,11 @@ class Records:
         """Refuse the first record that is not `ok`. `cause` may hold {} for the field as it was written."""
         if not ok.all():
             row = int(ok.argmin())
-            written = text.unquoted(self._column(name)[row].decode())
+            written = fields.unquoted(self._column(name)[row])
             raise self.error(name, row, cause.format(written[:40] or "empty"))
 
-    def _column(self, name: str) -> np.ndarray:
-        return self.columns[name]() if name in self.columns else np.zeros(self.count, "S1")
+    def _column(self, name: str) -> list[str]:
+        return self.columns[name]() if name in self.columns else [""] * self.count
 
     def numbers(self, name: str, default: ArrayLike = math.nan) -> np.ndarray:
         """A field must be given where its default is NaN."""
@@ -62,21 +64,13 @@ class Records:
 
     def _parsed(self, name: str) -> np.ndarray:
         """NaN where the field is empty."""
-        values = np.full(self.count, math.nan)
-        if name not in self.columns or not self.count:
-            return values
-        column = self._column(name)
-        is_given = (column != b"") & (column != b"''")
-        given = column[is_given]
-        if given.tobytes() == given[:1].tobytes() * len(given):  # most columns hold one value
-            given = given[:1]
-        try:
-            if b"_" in given.tobytes():  # Python would read 1_0 as 10
-                raise ValueError
-            values[is_given] = np.fromiter(map(float, given.tolist()), float, len(given))
-        except ValueError:
-            values[is_given] = [_unusual_number(entry.decode()) for entry in given.tolist()]
-        self.require(name, ~is_given | (np.abs(values) < _LARGEST), "{!r} is not a number")
+        if name not in self.columns:
+            return np.full(self.count, math.nan)
+        values = self.plain[name] if name in self.plain else fields.numbers(self._column(name))
+        if len(unusual := np.flatnonzero(np.isinf(values))):
+            values, column = values.copy(), self._column(name)
+            values[unusual] = [_unusual_number(column[row]) for row in unusual.tolist()]
+        self.require(name, ~(np.abs(values) >= _LARGEST), "{!r} is not a number")
         return values
 
     def integers(self, name: str, default: ArrayLike = math.nan) -> np.ndarray:
@@ -95,28 +89,33 @@ class Records:
         return self.codes(name, 1, range(2)) == 1
 
     def texts(self, name: str) -> list[str]:
-        column = self._column(name).tolist()
-        written = {entry: entry.decode() for entry in set(column)}
-        if any(map(text.is_unclosed, written.values())):
-            closed = np.array([not text.is_unclosed(written[entry]) for entry in column])
-            self.require(name, closed, "the quote before {!r} is not closed")
-        plain = {entry: text.unquoted(decoded) for entry, decoded in written.items()}
-        return list(map(plain.__getitem__, column))
+        return self._translated(name, fields.unquoted)
 
     def ids(self, name: str) -> list[str]:
         """Of units and circuits. PSS/E does not tell their case apart."""
-        return [entry.upper() or "1" for entry in self.texts(name)]
+        return self._translated(name, lambda entry: fields.unquoted(entry).upper() or "1")
+
+    def _translated(self, name: str, translate: Callable[[str], str]) -> list[str]:
+        column = self._column(name)
+        written = set(column)  # most columns hold few values
+        if any(map(fields.is_unclosed, written)):
+            closed = np.array([not fields.is_unclosed(entry) for entry in column])
+            self.require(name, closed, "the quote before {!r} is not closed")
+        return list(map({entry: translate(entry) for entry in written}.__getitem__, column))
 
 
 Edit = tuple[Records, str, int, str]  # a field, a row and its new text
 
 
 def _unusual_number(entry: str) -> float:
-    """It may be quoted, or have Fortran's exponent."""
-    try:
-        return float(text.unquoted(entry).upper().replace("D", "E").replace("_", "?"))
-    except ValueError:
+    """It may be quoted, or have Fortran's exponent. NaN if it is empty, and infinite if it is no number."""
+    if entry == "''":
         return math.nan
+    try:  # Python would read 1_0 as 10
+        value = float(fields.unquoted(entry).upper().replace("D", "E").replace("_", "?"))
+    except ValueError:
+        return math.inf
+    return math.inf if math.isnan(value) else value
 
 
 def from_fields(
@@ -127,14 +126,12 @@ def from_fields(
 ) -> Records:
     """From fields that are split already."""
 
-    def encoded(name: str) -> np.ndarray:
-        return np.array(
-            [entry[: text.LONGEST_FIELD].encode(errors="replace") for entry in columns[name]], "S"
-        )
+    def clipped(name: str) -> list[str]:
+        return [entry[:_LONGEST_FIELD].encode(errors="replace").decode() for entry in columns[name]]
 
     count = len(next(iter(columns.values()), ()))
     numbers = None if lines is None else np.array([lines], dtype=np.int64)
-    return Records(section, count, {name: partial(encoded, name) for name in columns}, places or {}, numbers)
+    return Records(section, count, {name: partial(clipped, name) for name in columns}, places or {}, numbers)
 
 
 def from_lines(
@@ -144,20 +141,21 @@ def from_lines(
 
     Unless the `names` are complete, a line may have more fields.
     """
-    columns: dict[str, Callable[[], np.ndarray]] = {}
+    columns: dict[str, Callable[[], list[str]]] = {}
+    plain = {}
     places = {name: (part, k) for part, line in enumerate(names) for k, name in enumerate(line)}
     for part_names, part_numbers in zip(names, numbers.tolist(), strict=True):
         if not any(part_numbers):
             continue
-        fields = text.Fields([lines[number - 1] if number else "" for number in part_numbers])
-        if len(damaged := fields.too_long()):
-            raise CaseError(f"line {part_numbers[damaged[0]]}: {section} data: a field is far too long")
-        if is_complete and fields.counts.max() > len(part_names):
-            _check_lengths(section, part_names, fields.filled_counts(), part_numbers)
-        columns |= {
-            name: partial(fields.column, k) for k, name in enumerate(part_names[: fields.counts.max()])
-        }
-    return Records(section, numbers.shape[1], columns, places, numbers)
+        own = [lines[number - 1] if number else "" for number in part_numbers]
+        values, filled, longest = fields.table(own, len(part_names))
+        if (damaged := longest > _LONGEST_FIELD).any():
+            raise CaseError(f"line {part_numbers[damaged.argmax()]}: {section} data: a field is far too long")
+        if is_complete:
+            _check_lengths(section, part_names, filled, part_numbers)
+        for position, name in enumerate(part_names):
+            columns[name], plain[name] = partial(fields.column, own, position), values[position]
+    return Records(section, numbers.shape[1], columns, places, numbers, plain)
 
 
 def _check_lengths(section: str, names: list[str], lengths: np.ndarray, numbers: list[int]) -> None:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from functools import cached_property
+
 import numpy as np
 
 from opfpy.formats.psse.buses import ISOLATED, PQ, Buses, Columns, text_column
@@ -68,9 +70,10 @@ class Transformers:
         status = self.records.codes("STAT", 1, range(5))
         return np.where(self.has_three, (status != 0) & (status != _OUT_ALONE), status == 1)
 
+    @cached_property
     def _names(self) -> np.ndarray:
-        numbers = np.where(self.at >= 0, self.buses.id[self.at], 0).T.tolist()
-        ends = [f"{i}-{j}-{k}" if k else f"{i}-{j}" for i, j, k in numbers]
+        numbers = np.where(self.at >= 0, self.buses.id[self.at], 0).tolist()
+        ends = [f"{i}-{j}-{k}" if k else f"{i}-{j}" for i, j, k in zip(*numbers, strict=True)]
         named = zip(ends, self.records.ids("CKT"), strict=True)
         return text_column([f"transformer {buses} circuit {circuit}" for buses, circuit in named])
 
@@ -83,7 +86,7 @@ class Transformers:
             "vm": self.records.numbers("VMSTAR", 1.0)[three],
             "va": self.records.numbers("ANSTAR", 0.0)[three],
             "vmin": lower, "vmax": upper, "vmin_emergency": lower, "vmax_emergency": upper,
-            "name": "star of " + self._names()[three],
+            "name": "star of " + self._names[three],
         } | {name: bus[name][first] for name in ("area", "zone", "base_kv")}  # fmt: skip
 
     def branch_columns(self, tables: Records, base_mva: float) -> Columns:
@@ -104,7 +107,7 @@ class Transformers:
             "circuit": text_column(records.ids("CKT"))[self.record],
             "name": text_column(records.texts("NAME"))[self.record],
             "star": pick(self.star),
-            "element": self._names()[self.record] + pick(np.where(self.has_three, _WINDING_NAMES, "")),
+            "element": self._names[self.record] + pick(np.where(self.has_three, _WINDING_NAMES, "")),
         }
         columns |= {column: pick(self._each(f"RATE{{}}-{k}", 0.0)) for column, k in RATINGS.items()}
         return columns | self._ranges()

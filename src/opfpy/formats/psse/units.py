@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from opfcore.text.fields import split
 from opfpy.errors import CaseError
-from opfpy.formats.psse import text
 from opfpy.formats.psse.records import Records, from_fields, from_lines
 
 Unit = tuple[int, str]  # its bus and its id
@@ -35,7 +35,7 @@ class Costs(NamedTuple):
 
 def _numbered(lines: list[str]) -> Iterator[tuple[int, list[str]]]:
     """The lines that hold data, with their fields."""
-    for number, fields in enumerate(map(text.split, lines), start=1):
+    for number, fields in enumerate(map(split, lines), start=1):
         if any(fields) and not fields[0].startswith("@!"):
             yield number, fields
 
