@@ -14,6 +14,7 @@ from opfpy.network.model import Network
 BASE = -1  # in place of a contingency's number
 HELD = "held"  # in place of a limit's name
 _SET_POINTS = "pg", "qg", "vm"
+_STEERED = "tap", "shift", "bs"  # which max_actions and discrete positions hold
 _NEAR, _PRICED = 1e-4, 1e-4  # a limit binds within so many p.u., with at least this price a p.u.
 
 
@@ -90,7 +91,8 @@ class Limit:
     bound, value : float
         In `unit`. `amount` is by how much the bound is exceeded.
     multiplier : float
-        The shadow price: what the objective gains for each `unit` that the bound gives way.
+        The shadow price: what the objective gains for each `unit` that the bound gives way. Its unit, such as
+        "$/MVAh", is `multiplier_unit`.
     contingency : int or None
         Its position in the list, or None in the base state.
     period : int or None
@@ -122,6 +124,7 @@ class Limit:
     name: str = ""
     label: str = ""
     outage: str = ""
+    multiplier_unit: str = ""
 
     @property
     def amount(self) -> float:
@@ -129,9 +132,9 @@ class Limit:
         return self.value - self.bound if self.side == "upper" else self.bound - self.value
 
     def __str__(self) -> str:
-        digits = 3 if self.unit in ("p.u.", "") else 1
-        while digits < 6 and self.amount > 0 and round(self.value, digits) == round(self.bound, digits):
-            digits += 1
+        usual = 3 if self.unit in ("p.u.", "") else 1
+        enough = (k for k in range(usual, usual + 4) if round(self.value, k) != round(self.bound, k))
+        digits = next(enough, usual) if self.amount > 0 else usual  # to show a small violation
         element = self.label or f"{self.element} {self.index}"
         after = "" if self.contingency is None else f" after contingency {self.contingency}"
         if after and self.outage:
@@ -187,13 +190,16 @@ def violated(readings: dict[str, Reading], net: Network, tol: float) -> list[Lim
     return sorted(found, key=lambda limit: -limit.amount / per_unit_size(limit.quantity, net.base_mva))
 
 
-def binding(readings: dict[str, Reading], net: Network) -> list[Limit]:
-    """The limits that are reached and have a price, the highest per p.u. first."""
+def binding(readings: dict[str, Reading], net: Network, fixed: bool = False) -> list[Limit]:
+    """The limits that are reached and have a price, the highest per p.u. first.
+
+    With `fixed`, also those of a quantity that has no room between them.
+    """
     found: list[Limit] = []
     for name, reading in readings.items():
         size = per_unit_size(name, net.base_mva)
         near, chosen = _NEAR * size, reading.lower < reading.upper
-        if QUANTITIES[name].element in ("interface", "constraint"):
+        if fixed or QUANTITIES[name].element in ("interface", "constraint"):
             chosen = np.ones_like(chosen)
         lower = chosen & (reading.value < reading.lower + near) & (reading.multiplier * size < -_PRICED)
         upper = chosen & (reading.value > reading.upper - near) & (reading.multiplier * size > _PRICED)
@@ -225,6 +231,8 @@ def _limit_name(name: str, reading: Reading, k: int, upper: int, net: Network) -
     """An option that ties a control to its value in the case puts that tie in the place of the limit."""
     quantity = QUANTITIES[name]
     limit, bound = quantity.limits[upper], reading.upper[k] if upper else reading.lower[k]
+    if name in _STEERED and reading.lower[k] == reading.upper[k]:
+        return HELD
     if name not in _SET_POINTS or math.isclose(bound, getattr(net, quantity.element)[limit][reading.row[k]]):
         return limit
     return HELD if reading.lower[k] == reading.upper[k] else "max_move"

@@ -30,6 +30,10 @@ class ContingencyFile:
         with naming(path):
             return cls(os.fspath(path), contingencies.read(decode_text(read_bytes(os.path.expanduser(path)))))
 
+    def __fspath__(self) -> str:
+        """What `result.options` keeps of it."""
+        return self.path
+
     def outages_of(self, net: Network) -> list[Contingency]:
         elements = _Elements(net)
         with naming(self.path):

@@ -29,6 +29,7 @@ from opfpy.problems.options import ProblemOptions
 from opfpy.problems.response import participation_factors
 from opfpy.problems.solution import Solution
 from opfpy.problems.tables import SolvedTables
+from opfpy.results.options import kept
 from opfpy.results.result import Result
 from opfpy.results.unmodelled import name_unmodelled, warn_of_unmodelled
 from opfpy.solvers.monitor import Iteration, Monitor
@@ -103,6 +104,20 @@ def power_flow(
         checks.choice("start", start, FLOW_STARTS)
     net = apply_options(as_network(source), options)
     warn_of_unmodelled(net)
+    result = solve_flow(net, options, settings, start)
+    given = vars(options) | {
+        "tol": tol,
+        "max_iter": max_iter,
+        "start": start,
+        "ignore": tuple(options.ignore),
+    }
+    usual = power_flow.__kwdefaults__ or {}
+    result.options = kept({name: given[name] for name, default in usual.items() if given[name] != default})
+    return result
+
+
+def solve_flow(net: Network, options: ProblemOptions, settings: Settings, start: str | Result) -> Result:
+    """Of a checked network, with the options applied."""
     monitor = settings.new_monitor()
     topology = find_topology(net, dclines="dcline" not in options.ignore)
     schedule = make_schedule(net, topology, participation=participation_factors(net, options.participation))

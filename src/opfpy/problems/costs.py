@@ -56,3 +56,16 @@ def _add_pieces(
     parts.add_linear(rows[owner], pieces, -1.0)
     passed = np.bincount(owner, ~last & (at[owner] > x1), len(variables)).astype(int)
     return slope[np.flatnonzero(first) + passed]
+
+
+def cost_at(cost: Floats, outputs: Floats) -> float:
+    """What these rows come to at these outputs in MW. The outer pieces go on beyond their ends."""
+    total = 0.0
+    for row, output in zip(cost, outputs.tolist(), strict=True):
+        count = int(row[_COUNT])
+        if row[_MODEL] == _PIECEWISE:
+            x, y = row[_DATA : _DATA + 2 * count].reshape(-1, 2).T
+            total += (y[:-1] + np.diff(y) / np.diff(x) * (output - x[:-1])).max()
+        else:
+            total += float(np.polyval(row[_DATA : _DATA + count], output))
+    return float(total)

@@ -38,6 +38,23 @@ def control_range(net: Network, options: ProblemOptions, name: str) -> Range:
     return Range(lower, upper, present)
 
 
+def control_steps(
+    net: Network, options: ProblemOptions, name: str, whole: Range
+) -> tuple[Floats, Floats, np.ndarray]:
+    """For every row of the table: the origin, the step (0 if there is none) and the listed positions."""
+    given = options.shunt_steps if name == "bs" else options.tap_step
+    count, none = len(whole.lower), np.full(len(whole.lower), "")
+    if given == OWN:
+        lower, upper, steps = (own_column(net, name, part, 0.0) for part in ("min", "max", "steps"))
+        step = np.where(steps > 0, (upper - lower) / np.maximum(steps, 1), 0)
+        return lower, step, own_column(net, name, "positions", "")
+    if given is None or name == "shift":
+        return np.zeros(count), np.zeros(count), none
+    if name == "tap":
+        return np.ones(count), np.full(count, given), none
+    return whole.lower, (whole.upper - whole.lower) / given, none
+
+
 def own_column(net: Network, name: str, part: str, default: float | str) -> np.ndarray:
     """One of a control's optional columns, such as tap_min."""
     table, column = getattr(net, CONTROLS[name]), f"{name}_{part}"

@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from opfpy.network.names import Names
 from opfpy.network.quantities import BASE, Limit, Reading
 from opfpy.network.table import Table
 from opfpy.results.deferred import Deferred, Later
+from opfpy.results.moves import Move, Present, find_moves
 from opfpy.results.prices import split_prices
 from opfpy.solvers.monitor import Stop
 
@@ -25,7 +26,19 @@ OBJECTIVE_UNITS = {
     "loadability": "",
     "shedding": "MW",
 }
-_SHOWN = 20  # limits of a diagnosis, as text
+_SHOWN, _BOTTLENECKS_SHOWN = 20, 5  # limits of a diagnosis, as text
+
+
+def price_unit(objective_name: str, quantity_unit: str) -> str:
+    """Of a shadow price or an LMP."""
+    if objective_name == "cost" and quantity_unit.startswith("M"):
+        return f"$/{quantity_unit.removesuffix('h')}h"
+    per = quantity_unit.removesuffix("s") or "unit"
+    return f"{OBJECTIVE_UNITS.get(objective_name, '')} per {per}".lstrip()
+
+
+def with_price_units(limits: list[Limit], objective_name: str) -> list[Limit]:
+    return [replace(limit, multiplier_unit=price_unit(objective_name, limit.unit)) for limit in limits]
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +51,9 @@ class Diagnosis:
         The cause, in a sentence. `str` of the diagnosis adds the limits.
     violations : list of Limit
         The limits in the way: load that cannot be served, then the rest, worst first.
+    bottlenecks : list of Limit
+        The limits that bind at the point of least violation, most important first: relaxing one would lessen
+        the violation, by its `multiplier` in percent for each unit. Those that gave way are among them.
     relaxed : Network
         With just those limits widened, or that load dropped.
     proven : bool
@@ -54,6 +70,8 @@ class Diagnosis:
     True
     >>> opfpy.solve(diagnosis.relaxed).status
     'optimal'
+    >>> opfpy.solve("ieee30", load_scale=1.2).diagnosis.bottlenecks[0].label
+    'branch 1-2'
     """
 
     summary: str
@@ -62,12 +80,18 @@ class Diagnosis:
     proven: bool
     indicators: Table
     confirmed: bool = False
+    bottlenecks: list[Limit] = field(default_factory=list)
 
     def __str__(self) -> str:
-        shown = [f"  {limit}" for limit in self.violations[:_SHOWN]]
-        if left := len(self.violations) - len(shown):
-            shown.append(f"  and {left} more")
-        return "\n".join([self.summary, *shown])
+        lines = [self.summary, *_first(self.violations, _SHOWN)]
+        if self.bottlenecks:
+            lines += ["Bottlenecks, most important first:", *_first(self.bottlenecks, _BOTTLENECKS_SHOWN)]
+        return "\n".join(lines)
+
+
+def _first(limits: list[Limit], most: int) -> list[str]:
+    rest = [f"and {len(limits) - most} more"] if len(limits) > most else []
+    return [f"  {line}" for line in (*limits[:most], *rest)]
 
 
 @dataclass(frozen=True, eq=False)
@@ -145,6 +169,9 @@ class ResultData:
     diagnosis: Diagnosis | None = None
     security: Security | None = None
     model: str = "ac"
+    options: dict[str, Any] = field(default_factory=dict)
+    _present: Present | None = None  # what the solution overwrote in the case
+    _flow_before: Callable[[Any], Any] | None = None  # a power flow is a level above results
     _readings: dict[str, Reading] = field(default_factory=dict)
     _states: dict[int, Network] = field(default_factory=dict)  # on their way to `security`
     _recipe: Recipe | None = None
@@ -183,12 +210,31 @@ class ResultData:
     @cached_property
     def binding(self) -> list[Limit]:
         """The limits that are reached and have a shadow price, the highest first."""
-        return self._named(quantities.binding(self._readings, self.network))
+        found = quantities.binding(self._readings, self.network)
+        return with_price_units(self._named(found), self.objective_name)
 
     @cached_property
     def violations(self) -> list[Limit]:
         """The limits exceeded at this point, worst first. At an optimum these can only be soft ones."""
-        return self._named(quantities.violated(self._readings, self.network, self.tol))
+        found = quantities.violated(self._readings, self.network, self.tol)
+        return with_price_units(self._named(found), self.objective_name)
+
+    @cached_property
+    def moves(self) -> list[Move]:
+        """What to change to get from the case to this optimum, the largest in p.u. first."""
+        if not self.success or self._present is None:
+            return []
+        return find_moves(self._present.case(self.network), self.network, self.options)
+
+    @cached_property
+    def before(self) -> Self | None:
+        """The case's own power flow, with this result's objective; None if it has no solution."""
+        return self._flow_before(self) if self._flow_before and self._present else None
+
+    def _name_diagnosis(self) -> None:
+        if found := self.diagnosis:
+            violations, bottlenecks = self._named(found.violations), self._named(found.bottlenecks)
+            self.diagnosis = replace(found, violations=violations, bottlenecks=bottlenecks)
 
     def _named(self, limits: list[Limit]) -> list[Limit]:
         return Names(self.network).limits(limits, self.security.contingencies if self.security else ())
@@ -224,5 +270,5 @@ class ResultData:
         return split_prices(self.network, self.success, lossless=self.model == "dc")
 
 
-for _name in "history", "network", "_readings", "_memory":
+for _name in "history", "network", "_readings", "_present", "_memory":
     setattr(ResultData, _name, Deferred(_name))

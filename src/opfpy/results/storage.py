@@ -22,11 +22,14 @@ from opfpy.network.quantities import QUANTITIES
 from opfpy.network.table import Table
 from opfpy.network.validation.rules import validate
 from opfpy.results.data import ResultData
+from opfpy.results.options import from_json, to_json
 
 AnyResult = TypeVar("AnyResult", bound=ResultData)
 
 SERIES_KEY = "series"  # in place of a result's members, in a saved series
 _VERSION = 1
+_OUTLIVING = "_readings", "_recipe", "_present"
+_OPTIONS = dict[str, Any]  # stored as the text of an options file
 _MATPOWER_OUTCOME = ("f", "success", "et")  # what Result.to_ppc adds to the network's fields
 
 
@@ -54,9 +57,8 @@ def read_result(path: str | os.PathLike[str], kind: type[AnyResult]) -> AnyResul
                 setattr(network, name, table.with_columns(**dict.fromkeys(layout.results, 0.0)))
         result = kind(network=network, **_members(struct, ResultData))
         _check_fit(result)
-        if result.diagnosis:  # an older file has no names
-            result.diagnosis.violations[:] = result._named(result.diagnosis.violations)
-    except (AttributeError, KeyError, OverflowError, TypeError, ValueError) as error:
+        result._name_diagnosis()  # an older file has no names
+    except (AttributeError, KeyError, OverflowError, RecursionError, TypeError, ValueError) as error:
         cause = f"{error} is missing" if isinstance(error, KeyError) else error
         raise CaseError(f"{file}: the saved result is damaged: {cause}") from None
     return result
@@ -64,11 +66,9 @@ def read_result(path: str | os.PathLike[str], kind: type[AnyResult]) -> AnyResul
 
 @cache
 def _stored_fields(kind: Any) -> dict[str, Any]:
-    """The network is the case itself, and of the private fields only two outlive a process."""
+    """The network is the case itself, and of the private fields only three outlive a process."""
     hints, names = get_type_hints(kind), [field.name for field in fields(kind) if field.name != "network"]
-    return {
-        name: hints[name] for name in names if name in ("_readings", "_recipe") or not name.startswith("_")
-    }
+    return {name: hints[name] for name in names if name in _OUTLIVING or not name.startswith("_")}
 
 
 def _key(field: str) -> str:
@@ -91,6 +91,8 @@ def packed(value: Any, kind: Any) -> Any:
     kind = _without_none(kind)
     if value is None:
         return None
+    if kind == _OPTIONS:
+        return to_json(value)
     if kind is Network:
         return {"name": value.name, "mpc": value.to_ppc()}
     if kind is Table:
@@ -109,6 +111,8 @@ def unpacked(stored: Any, kind: Any) -> Any:
     if stored is None and NoneType in get_args(kind):
         return None
     kind = _without_none(kind)
+    if kind == _OPTIONS:
+        return from_json(stored)
     if kind is Network:
         return network_from_case(stored["mpc"], unpacked(stored["name"], str))
     if kind is Table:
@@ -153,7 +157,9 @@ def _check_fit(result: ResultData) -> None:
         count = len(result.security.contingencies) if result.security else 0
         if not all(0 <= position < count for position in recipe.positions):
             raise ValueError("it has a state after a contingency that it does not list")
-    for limit in result.diagnosis.violations if result.diagnosis else ():
+    if result._present:
+        result._present.case(net)
+    for limit in result.diagnosis.violations + result.diagnosis.bottlenecks if result.diagnosis else ():
         if limit.element != "bus":
             _check_rows(net, limit.element, np.array([limit.index]))
 

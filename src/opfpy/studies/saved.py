@@ -7,6 +7,7 @@ import os
 from opfpy.powerflow.states import attach_states
 from opfpy.results import storage
 from opfpy.results.result import Result
+from opfpy.studies.before import flow_before
 
 
 def load_result(path: str | os.PathLike[str]) -> Result:
@@ -34,4 +35,5 @@ def load_result(path: str | os.PathLike[str]) -> Result:
     """
     result = storage.read_result(path, Result)
     attach_states(result)
+    result._flow_before = flow_before
     return result

@@ -9,8 +9,8 @@ from opfpy.errors import CaseError
 from opfpy.network.model import Network
 from opfpy.network.quantities import per_unit_size
 from opfpy.network.topology import find_topology
-from opfpy.problems.options import CONTROLS, FREED_BY, OWN, ProblemOptions, Steering
-from opfpy.problems.ranges import Range, control_range, element_name, own_column
+from opfpy.problems.options import CONTROLS, FREED_BY, ProblemOptions, Steering
+from opfpy.problems.ranges import control_range, control_steps, element_name
 from opfpy.results.result import Result
 
 _ROUNDING = 1e-9  # of a step, or of a listed position
@@ -31,7 +31,7 @@ class Controls:
             lower, upper = options.within_move(net, name, whole.present, whole.lower, whole.upper)
             in_service = topology.buses.row if name == "bs" else topology.branches.row
             rows = in_service[(lower < upper)[in_service]]  # one that is held stays where it is
-            columns = lower, upper, whole.present, *self._steps(name, whole)
+            columns = lower, upper, whole.present, *control_steps(net, options, name, whole)
             found.append((np.full(len(rows), name), rows, *(column[rows] for column in columns)))
         self.name, self.row, self.lower, self.upper, self.present, self.origin, self.step, texts = (
             np.concatenate(column) for column in zip(*found, strict=True)
@@ -44,20 +44,6 @@ class Controls:
 
     def __len__(self) -> int:
         return len(self.row)
-
-    def _steps(self, name: str, whole: Range) -> tuple[Floats, Floats, np.ndarray]:
-        """For every row of the table: the origin, the step (0 if there is none) and the listed positions."""
-        given = self.options.shunt_steps if name == "bs" else self.options.tap_step
-        count, none = len(whole.lower), np.full(len(whole.lower), "")
-        if given == OWN:
-            lower, upper, steps = (own_column(self.net, name, part, 0.0) for part in ("min", "max", "steps"))
-            step = np.where(steps > 0, (upper - lower) / np.maximum(steps, 1), 0)
-            return lower, step, own_column(self.net, name, "positions", "")
-        if given is None or name == "shift":
-            return np.zeros(count), np.zeros(count), none
-        if name == "tap":
-            return np.ones(count), np.full(count, given), none
-        return whole.lower, (whole.upper - whole.lower) / given, none
 
     def _parsed(self, k: int, text: str) -> Floats:
         try:

@@ -28,6 +28,7 @@ from opfpy.results.data import Diagnosis
 from opfpy.results.result import Result
 from opfpy.solvers.monitor import Outcome
 from opfpy.solvers.newton import Point
+from opfpy.studies.diagnosis.bottlenecks import bottlenecks
 from opfpy.studies.diagnosis.plain_causes import held_beyond_limits, plain_cause, stranded_buses
 from opfpy.studies.diagnosis.relaxation import is_setpoint, relax
 
@@ -116,6 +117,7 @@ class _Elastic:
         program.lower, program.upper = limits
         self.result = _result(engine, program, self.outcome, options)
         self.violations, self.served = _dropped_load(program, self.outcome, options, tol)
+        self._dropped = prices["load"] * _dropped_size(program, self.outcome)
         self.violations += held_beyond_limits(net, original.topology, options)
         if self.outcome.status == "optimal":
             self.violations += [each for each in self.result.violations if _family(each) not in options.soft]
@@ -126,14 +128,16 @@ class _Elastic:
         self.is_clear = cost > max(self.result.objective - max(cost, self.result.penalty), _NOISE * tol)
 
     def verdict(self, cause: str | None, stalled: Point | None) -> Result:
+        found = bottlenecks(self.result, self.options, self._dropped) if self.result.success else []
+        found = Names(self.original.net).limits(found, self.contingencies)
         # The least move of a set-point leaves one feasible point, so look for a move that leaves some room.
         if any(is_setpoint(limit, self.options) for limit in self.violations):
             roomy = _Elastic(self.engine, self.original, self.options, self.contingencies, _ROOM)
             if roomy.outcome.status == "optimal" and roomy.violations:
-                return roomy._infeasible(cause, stalled)
-        return self._infeasible(cause, stalled)
+                return roomy._infeasible(cause, stalled, found)
+        return self._infeasible(cause, stalled, found)
 
-    def _infeasible(self, cause: str | None, stalled: Point | None) -> Result:
+    def _infeasible(self, cause: str | None, stalled: Point | None, holding: list[Limit]) -> Result:
         relaxed = relax(self.original.net, self.options, self.violations, self.served)
         indicators = _indicators(self.original, stalled)
         if cause and self.outcome.status != "optimal":
@@ -145,7 +149,9 @@ class _Elastic:
         else:
             summary = _LOCAL
             message = f"no feasible point was found (a local finding, not a proof); {self.violations[0]}"
-        diagnosis = Diagnosis(summary, self.violations, relaxed, bool(proven), indicators)
+        diagnosis = Diagnosis(
+            summary, self.violations, relaxed, bool(proven), indicators, bottlenecks=holding
+        )
         return replace(
             self.result, status="infeasible", message=message, diagnosis=diagnosis,
             objective=np.nan, penalty=0.0, _memory=None,
@@ -186,6 +192,13 @@ def _dropped_load(
         )
         served[row] = min(served[row], 1 - shares[k])
     return sorted(limits, key=lambda limit: -limit.amount), served
+
+
+def _dropped_size(program: Program, outcome: Outcome) -> float:
+    """The p.u. of load that the search dropped, in all states."""
+    bus, group = program.net.bus, program.groups["dropped"]
+    size = np.hypot(bus.pd, 0 if program.is_dc else bus.qd)[group.elements.row] / program.net.base_mva
+    return float(size @ outcome.point.x[group.index]) if outcome.status == "optimal" else 0.0
 
 
 def no_indicators() -> Table:

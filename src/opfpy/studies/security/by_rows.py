@@ -20,6 +20,7 @@ from opfpy.problems.options import ProblemOptions
 from opfpy.results.data import Diagnosis
 from opfpy.results.result import Result
 from opfpy.solvers.monitor import Stop
+from opfpy.studies.diagnosis.bottlenecks import bottlenecks
 from opfpy.studies.diagnosis.elastic import no_indicators, solve_or_diagnose
 from opfpy.studies.diagnosis.relaxation import relax
 from opfpy.studies.security.assessment import Workers
@@ -214,8 +215,13 @@ class ByRows:
         """Infeasible, with the limits that the unsurvivable contingencies exceed at this dispatch."""
         analysis, net, blamed = dispatch.assessment.analysis, self.net, set(self.ledger.unsurvivable)
         violations = [each for each in result.violations if each.contingency in blamed]
+        holding = []
         if self.copies.refusal and (diagnosis := renumbered(*self.copies.refusal).diagnosis):
-            violations, net = diagnosis.violations + violations, diagnosis.relaxed
+            violations, net, holding = (
+                diagnosis.violations + violations,
+                diagnosis.relaxed,
+                diagnosis.bottlenecks,
+            )
         for position in blamed - {each.contingency for each in violations}:
             if state := analysis.study.run(self.outages.losses[position]):
                 everything = np.arange(len(state.values))
@@ -228,7 +234,11 @@ class ByRows:
                 ]
         widened = [each for each in violations if each.quantity != "ramp"]
         relaxed = relax(net, self.options, widened, np.ones(len(net.bus)))
-        diagnosis = Diagnosis(_REFUSAL, violations, relaxed, False, no_indicators())
+        named = {(each.quantity, each.index) for each in holding}
+        holding += [
+            each for each in bottlenecks(result, self.options) if (each.quantity, each.index) not in named
+        ]
+        diagnosis = Diagnosis(_REFUSAL, violations, relaxed, False, no_indicators(), bottlenecks=holding)
         return replace(
             result, status="infeasible", diagnosis=diagnosis, objective=np.nan, penalty=0.0, _memory=None
         )

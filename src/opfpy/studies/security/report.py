@@ -45,6 +45,7 @@ class Ledger:
         if not is_finished:
             result.message += "; this dispatch is not known to be secure"
         names = Names(result.network)
+        result._name_diagnosis()
         result.message += self._naming(
             names, self.unsurvivable, "no dispatch was found to survive the loss of"
         )
@@ -78,12 +79,15 @@ def renumbered(result: Result, held: list[int]) -> Result:
         name: replace(each, contingency=position[each.contingency]) for name, each in result._readings.items()
     }
     if diagnosis := result.diagnosis:
-        violations = [
-            limit if limit.contingency is None else replace(limit, contingency=held[limit.contingency])
-            for limit in diagnosis.violations
-        ]
+        violations, bottlenecks = (
+            [
+                each if each.contingency is None else replace(each, contingency=held[each.contingency])
+                for each in limits
+            ]
+            for limits in (diagnosis.violations, diagnosis.bottlenecks)
+        )
         numbers = position[diagnosis.indicators.contingency.astype(int)]
         indicators = diagnosis.indicators.with_columns(contingency=numbers)
-        diagnosis = replace(diagnosis, violations=violations, indicators=indicators)
+        diagnosis = replace(diagnosis, violations=violations, bottlenecks=bottlenecks, indicators=indicators)
     states = {held[state]: network for state, network in result._states.items()}
     return replace(result, diagnosis=diagnosis, _readings=readings, _states=dict(sorted(states.items())))

@@ -11,7 +11,7 @@ from opfcore.arrays import Floats
 from opfpy.network.names import Names
 from opfpy.network.periods import Periods
 from opfpy.network.profiles import with_tables
-from opfpy.network.quantities import QUANTITIES
+from opfpy.network.quantities import QUANTITIES, Limit
 from opfpy.network.table import Table
 from opfpy.network.topology import ISOLATED
 from opfpy.problems.options import ProblemOptions
@@ -81,15 +81,22 @@ def _storage(stack: Stack, result: Result) -> Columns:
     return Columns({name: repeated(stack.units[name], stack.count) for name in ("bus", "initial")} | columns)
 
 
+def _by_period(stack: Stack, limits: list[Limit]) -> list[Limit]:
+    places = [divmod(limit.index, stack.strides[limit.element]) for limit in limits]
+    return Names(stack.net).limits(
+        replace(limit, index=index, period=period)
+        for limit, (period, index) in zip(limits, places, strict=True)
+    )
+
+
 def _diagnoses(stack: Stack, result: Result) -> tuple[dict[int, Diagnosis], str]:
-    """One for each period with a limit in the way, and the message that names them."""
+    """One for each period with a limit in the way, and the message that names them.
+
+    Each has the bottlenecks of all periods, since ramps and storage let any of them help.
+    """
     whole = result.diagnosis
     assert whole is not None
-    limits = []
-    for limit in whole.violations:
-        period, index = divmod(limit.index, stack.strides[limit.element])
-        limits.append(replace(limit, index=index, period=period))
-    limits = Names(stack.net).limits(limits)
+    limits, bottlenecks = _by_period(stack, whole.violations), _by_period(stack, whole.bottlenecks)
     periods = sorted({limit.period or 0 for limit in limits})
     message = "no schedule exists" if whole.proven else "no schedule was found (a local finding, not a proof)"
     if limits:
@@ -103,6 +110,6 @@ def _diagnoses(stack: Stack, result: Result) -> tuple[dict[int, Diagnosis], str]
         }
         own = [limit for limit in limits if limit.period == period]
         diagnoses[period] = Diagnosis(
-            message, own, with_tables(stack.net, tables), whole.proven, no_indicators
+            message, own, with_tables(stack.net, tables), whole.proven, no_indicators, bottlenecks=bottlenecks
         )
     return diagnoses, message

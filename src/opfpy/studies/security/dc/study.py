@@ -19,6 +19,7 @@ from opfpy.problems.options import ProblemOptions
 from opfpy.results.data import Diagnosis
 from opfpy.results.result import Result
 from opfpy.solvers.monitor import Stop
+from opfpy.studies.diagnosis.bottlenecks import bottlenecks
 from opfpy.studies.diagnosis.elastic import no_indicators, solve_or_diagnose
 from opfpy.studies.diagnosis.relaxation import relax
 from opfpy.studies.security.dc.rows import OutageRows, Row, exact_rows
@@ -166,7 +167,7 @@ class ExactRows:
         outcome = engine.optimise(program, attempts if patient or least_violation else attempts[:1])
         result = make_result(program, outcome, engine.monitor, self.options.objective)
         scaled = outcome.returned.multipliers[program.sparsity.n + rows.index]
-        priced = (scaled > _PRICED) & result.success & (not least_violation)
+        priced = (scaled > _PRICED) & result.success
         self.multipliers = dict(
             zip(keys[priced].tolist(), scaled[priced] / abs(program.objective_scale), strict=True)
         )
@@ -203,7 +204,8 @@ class ExactRows:
             violations += [
                 exceeded_limit("ramp", row, 0.0, move, base_mva, position) for row, move in moves.items()
             ]
-        diagnosis = Diagnosis(_REFUSAL, violations, relaxed, True, no_indicators())
+        holding = bottlenecks(result, self.options)
+        diagnosis = Diagnosis(_REFUSAL, violations, relaxed, True, no_indicators(), bottlenecks=holding)
         return replace(
             result, status="infeasible", diagnosis=diagnosis, objective=np.nan, penalty=0.0, _memory=None
         )
