@@ -28,6 +28,7 @@ _HOMES = {
     "powerflow.screened": ("ScreenedOutage",),
     "powerflow.screening": ("Screening", "screen"),
     "problems.terms": ("Constraint", "CostTerm"),
+    "results.batch": ("Batch",),
     "results.data": ("Diagnosis", "Security"),
     "results.result": ("Result",),
     "studies.saved": ("load_result",),
@@ -53,6 +54,7 @@ if TYPE_CHECKING:
     from opfpy.powerflow.screened import ScreenedOutage
     from opfpy.powerflow.screening import Screening, screen
     from opfpy.problems.terms import Constraint, CostTerm
+    from opfpy.results.batch import Batch
     from opfpy.results.data import Diagnosis, Security
     from opfpy.results.result import Result
     from opfpy.results.series.series import Series, load_series
@@ -76,6 +78,7 @@ else:
 
 __all__ = [
     "NLP",
+    "Batch",
     "CaseError",
     "Constraint",
     "CostTerm",

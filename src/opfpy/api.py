@@ -13,6 +13,7 @@ from opfpy.options import checks
 from opfpy.options.declaration import shows_options, split_options
 from opfpy.problems.keywords import ProblemKeywords
 from opfpy.problems.options import ProblemOptions
+from opfpy.results.batch import Batch
 from opfpy.results.result import Result
 from opfpy.sources.loading import Source, load
 from opfpy.studies.choice import solve_in
@@ -129,7 +130,7 @@ def solve_many(
     checkpoint: str | os.PathLike[str] | None = None,
     progress: Callable[[int, int], Any] | None = None,
     **options: Unpack[_BatchOptions],
-) -> list[Result]:
+) -> Batch:
     """Solve many cases or scenarios with the same options.
 
     Parameters
@@ -146,8 +147,8 @@ def solve_many(
 
     Returns
     -------
-    list of Result
-        In the order of `sources`. A source that raises an error gives a failed result.
+    Batch
+        A list of results in the order of `sources`. A source that raises an error gives a failed result.
 
     Examples
     --------
@@ -165,7 +166,7 @@ def solve_many(
             results[position] = result
             if progress:
                 progress(len(results), len(listed))
-    return [results[position] for position in range(len(listed))]
+    return Batch(results[position] for position in range(len(listed)))
 
 
 @shows_options(_BatchOptions)

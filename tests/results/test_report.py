@@ -68,7 +68,7 @@ def test_every_result_has_every_view(any_result, page_of, tmp_path):
 
 def test_page_has_the_figures_or_the_diagnosis(result_of, page_of):
     page = page_of(result_of("optimal"))
-    assert "97,213.6 $/h" in page.text and "Binding limits" in page.text and page.tags.count("img") == 4
+    assert "97,213.6 $/h" in page.text and "Binding limits" in page.text and page.tags.count("img") == 5
     result = result_of("infeasible")
     text, worst = page_of(result).text, result.diagnosis.violations[0]
     assert result.diagnosis.summary in text and f"{worst.element} {worst.index}" in text
@@ -95,7 +95,7 @@ def test_page_without_matplotlib(result_of, page_of, monkeypatch):
 
 def test_plots_show_the_solution(result_of, pyplot):
     result = result_of("optimal")
-    assert len(result.plot().axes) == 4
+    assert len(result.plot().axes) == 5
     _, axes = pyplot.subplots()
     assert result.plot("voltages", ax=axes) is axes.figure
     assert np.array_equal(np.nansum([line.get_ydata() for line in axes.lines], axis=0), result.bus.vm)

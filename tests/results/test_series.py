@@ -67,10 +67,8 @@ def test_the_tables_keep_the_times(coupled, tmp_path):
 
 
 def test_the_summary_names_the_period_and_its_time(partly_infeasible):
-    assert (
-        "in period 1: " in partly_infeasible.summary()
-        and "(2024-03-31 01:00:00)" in partly_infeasible.summary()
-    )
+    violated = partly_infeasible.summary().partition("Violated limits")[2].partition("Binding limits")[0]
+    assert "period 1 (2024-03-31 01:00:00)" in violated and "period 0" not in violated
     assert repr(partly_infeasible) == "<Series ieee14: 2 periods, 1 optimal>"
     with pytest.raises(IndexError, match="no period 2"):
         partly_infeasible[2]
@@ -87,4 +85,4 @@ def test_the_plots_and_the_page(coupled, partly_infeasible, tmp_path):
         partly_infeasible.plot("storage")
     partly_infeasible.report(tmp_path / "day.html")
     page = (tmp_path / "day.html").read_text(encoding="utf-8")
-    assert page.count("<img") == 3 and "Limits in the way" in page
+    assert page.count("<img") == 4 and "Violated limits" in page

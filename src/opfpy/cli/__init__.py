@@ -15,6 +15,7 @@ from typing import NoReturn
 
 from opfpy import __version__
 from opfpy.cli import batch, info, pf, screen, series, solve
+from opfpy.cli.examples import EXAMPLES
 from opfpy.cli.output import BAD_INPUT, NOT_SOLVED, complain
 from opfpy.errors import CaseError
 from opfpy.formats.files import decoding
@@ -67,7 +68,7 @@ def _run(argv: Sequence[str]) -> int:
     except SystemExit:  # after --help or --version
         return 0
     if unknown:
-        raise _unknown(unknown[0], args.command, args.parser)
+        raise _unknown(unknown[0], args.command)
     with decoding(getattr(args, "encoding", None)):
         return _COMMANDS[args.command].run(args)
 
@@ -82,25 +83,39 @@ def _parser() -> argparse.ArgumentParser:
     parser = _Parser(
         prog="opfpy",
         description="AC optimal power flow. Try: opfpy solve ieee118",
-        epilog="Exit status: 0 solved, 1 not solved, 2 bad input.",
+        epilog="opfpy COMMAND --help lists its flags, and ends with examples. "
+        "Exit status: 0 solved, 1 not solved, 2 bad input.",
         allow_abbrev=False,
     )
     parser.add_argument("--version", action="version", version=f"opfpy {__version__}")
     commands = parser.add_subparsers(dest="command", required=True)
     for name, module in _COMMANDS.items():
         about = module.__doc__
-        command = commands.add_parser(name, help=about, description=about, allow_abbrev=False)
-        command.set_defaults(parser=command)
-        module.add_arguments(command)
-        if module is not info:
-            command.add_argument(
-                "--encoding", metavar="NAME", help="of the input files, such as gbk or cp1251"
-            )
+        command = commands.add_parser(
+            name, help=about, description=about, allow_abbrev=False,
+            epilog=f"examples:\n{EXAMPLES[name]}" if name in EXAMPLES else None,
+            formatter_class=argparse.RawDescriptionHelpFormatter,
+        )  # fmt: skip
+        _add_arguments(name, command)
     return parser
 
 
-def _unknown(word: str, command: str, parser: argparse.ArgumentParser) -> CaseError:
-    near = get_close_matches(word.partition("=")[0], re.findall(r"--[a-z-]+", parser.format_help()), 1)
+def _add_arguments(command: str, parser: argparse.ArgumentParser) -> None:
+    _COMMANDS[command].add_arguments(parser)
+    if command != "info":
+        parser.add_argument("--encoding", metavar="NAME", help="of the input files, such as gbk or cp1251")
+
+
+def _flags_of(command: str) -> list[str]:
+    _add_arguments(command, parser := argparse.ArgumentParser())
+    return [flag for action in parser._actions for flag in action.option_strings]
+
+
+def _unknown(word: str, command: str) -> CaseError:
+    flag = word.partition("=")[0]
+    if others := [name for name in _COMMANDS if flag in _flags_of(name)]:
+        return CaseError(f"{flag} has no meaning for opfpy {command}; it is a flag of {', '.join(others)}")
+    near = get_close_matches(flag, _flags_of(command), 1)
     hint = f" Did you mean {near[0]}?" if near and word.startswith("-") else ""
     return CaseError(f"unknown argument {word.strip()!r}.{hint} See opfpy {command} --help")
 

@@ -7,49 +7,77 @@ import json
 import math
 import os
 import sys
+from collections.abc import Callable, Sequence
 from contextlib import suppress
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from opfpy.cli.advice import in_flags
 from opfpy.errors import CaseError
 from opfpy.formats.cases import PSSE_SUFFIXES, case_format
+from opfpy.formats.files import write_atomic
 from opfpy.formats.names import find_case
+from opfpy.results.report.exports import TABLE_NAMES
+from opfpy.results.report.facts import Fact
 from opfpy.results.result import Result
-
-if TYPE_CHECKING:
-    from opfpy.results.series.series import Series
 
 SOLVED, NOT_SOLVED, BAD_INPUT = 0, 1, 2
 _JSON_VERSION = 1
+_INPUTS = {
+    "options": "the options",
+    "cost_file": "the costs",
+    "shares": "the shares",
+    "profiles": "the profiles",
+    "contingencies": "the contingencies",
+}
 
 
 def add_json(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--json", action="store_true", help="print one JSON object in place of the summary")
 
 
-def add_outputs(parser: argparse.ArgumentParser) -> None:
-    """The flags that `check_outputs` and `deliver` read, for a subcommand that ends in one result."""
+def add_exports(parser: argparse.ArgumentParser) -> None:
+    """The flags that every study has, which `check_outputs` and `write_files` read."""
     add_json(parser)
-    parser.add_argument("-o", "--output", metavar="FILE", help="save the result as .m, .mat or .json")
-    parser.add_argument("--report", metavar="FILE", help="write an HTML page with tables and plots")
+    parser.add_argument("--report", metavar="FILE", help="write an HTML report with tables and plots")
     parser.add_argument("--csv", metavar="FOLDER", help="write the tables as CSV files")
+    parser.set_defaults(output=None)
+
+
+def add_outputs(parser: argparse.ArgumentParser) -> None:
+    """For a subcommand whose result fits one file."""
+    add_exports(parser)
+    parser.add_argument(
+        "-o", "--output", metavar="FILE",
+        help="save the result as .m, .mat or .json; one solve of a PSS/E case also as its .raw or .rawx",
+    )  # fmt: skip
+
+
+def _inputs(args: argparse.Namespace) -> dict[str, str]:
+    """The files that the command reads, and what each holds."""
+    given, found = vars(args), {}
+    for case in given.get("cases") or [args.case]:
+        with suppress(CaseError):  # reading it will say so
+            found[_identity(find_case(case))] = "the case"
+    for name, content in _INPUTS.items():
+        words = given.get(name) or []
+        found |= {_identity(word): content for word in (words if isinstance(words, list) else [words])}
+    return found
 
 
 def check_outputs(args: argparse.Namespace) -> None:
-    """Refuse before solving what could not be written afterwards, or would destroy `args.case`."""
-    taken = {_identity(find_case(args.case)): "the case"}
-    if getattr(args, "options", None):
-        taken[_identity(args.options)] = "the options"
-    for name, content in ("cost_file", "the costs"), ("shares", "the shares"):
-        if getattr(args, name, None):
-            taken[os.path.realpath(getattr(args, name))] = content
-    for flag, path in ("-o", args.output), ("--report", args.report), ("--csv", args.csv):
+    """Refuse before solving what could not be written afterwards, or would destroy an input."""
+    taken = _inputs(args)
+    folders = {"--checkpoint": getattr(args, "checkpoint", None), "--csv": args.csv}
+    for flag, path in ({"-o": args.output, "--report": args.report} | folders).items():
         if path is not None:
-            check_writable(path, folder=flag == "--csv")
-            if (other := taken.setdefault(_identity(path), flag)) != flag:
-                raise CaseError(f"{path}: {flag} would overwrite {other}; choose another name")
+            check_writable(path, folder=flag in folders)
+            own = "a folder" if flag in folders else flag  # both may write into one
+            tables = [os.path.join(path, f"{name}.csv") for name in TABLE_NAMES] if flag == "--csv" else []
+            for written in path, *tables:
+                if (other := taken.setdefault(_identity(written), own)) != own:
+                    raise CaseError(f"{written}: {flag} would overwrite {other}; choose another name")
     if args.output is not None:
         try:
             suffix = case_format(args.output)
@@ -94,7 +122,7 @@ def deliver(result: Result, args: argparse.Namespace, **more: str) -> int:
     """Write and print the result, with `more` facts about the run. Returns the exit status."""
     from opfpy.results.report import record, text
 
-    status = write_files(result, args)
+    status = write_files(result, args, result.success)
     if args.json:
         print_json("result", record.record(result) | more)
     else:
@@ -104,11 +132,16 @@ def deliver(result: Result, args: argparse.Namespace, **more: str) -> int:
     return status
 
 
-def write_files(result: Result | Series, args: argparse.Namespace) -> int:
-    """Returns the exit status."""
-    status = SOLVED if result.success else NOT_SOLVED
+def write_files(found: Any, args: argparse.Namespace, success: bool, more: Sequence[Fact] = ()) -> int:
+    """Of any study, with `more` facts about the run on its page. Returns the exit status."""
+    status = SOLVED if success else NOT_SOLVED
+    writers: list[tuple[str | None, Callable[[str], None]]] = [
+        (args.output, lambda path: found.save(path)),
+        (args.csv, found.to_csv),
+        (args.report, lambda path: write_atomic(path, found._page(more))),
+    ]
     # Files come first, so that a closed pipe loses none. One that fails does not stop the rest.
-    for path, write in (args.output, result.save), (args.csv, result.to_csv), (args.report, result.report):
+    for path, write in writers:
         try:
             if path is not None:
                 write(path)

@@ -1,4 +1,4 @@
-"""Solve a power flow, and list the limits that it exceeds."""
+"""Solve a power flow (load flow), and list the limits that it violates."""
 
 from __future__ import annotations
 
@@ -11,6 +11,7 @@ from opfpy.powerflow.flow import FLOW_STARTS, power_flow
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     flags.add_case(parser)
     output.add_outputs(parser)
+    flags.add_quiet(parser)
     flags.add_flags(
         parser,
         (
@@ -24,7 +25,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
             "q_limits",
             "participation",
         ),
-        tol="on the mismatch in p.u. (default: 1e-8)",
+        tol="tolerance on the mismatch in p.u. (default: 1e-8)",
         start=f"where to start: {', '.join(FLOW_STARTS)}, or a saved result",
     )
 

@@ -3,17 +3,17 @@
 from __future__ import annotations
 
 import argparse
-import os
+import warnings
 from collections import Counter
-from contextlib import ExitStack
 from dataclasses import asdict, fields
 from typing import TYPE_CHECKING, Any
 
 from opfpy.api import solve_series
-from opfpy.cli import batch, flags, output
+from opfpy.cli import cluster, flags, output
 from opfpy.cli.progress import ProgressBar
 from opfpy.errors import CaseError
-from opfpy.network.storage import Storage
+from opfpy.network.model import Network
+from opfpy.network.storage import Storage, storage_units
 
 if TYPE_CHECKING:
     from opfpy.results.series.series import Series
@@ -28,26 +28,39 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "profiles",
         metavar="PROFILES",
+        nargs="?",
         help="CSV with a period a row (time, scale, pd_BUS, pmax_ROW, ...), or a MATPOWER scenario table",
     )
-    parser.add_argument("--decimal", metavar="MARK", help="of the profiles, . or , where it could be either")
+    parser.add_argument("--profiles", dest="flagged_profiles", metavar="CSV", help="the same, as a flag")
+    parser.add_argument(
+        "--decimal", metavar="MARK", help="the profiles' decimal mark, where it could be . or ,"
+    )
     parser.add_argument("--hours", type=float, default=1.0, help="the length of a period (default: 1)")
     parser.add_argument(
         "--ramp", nargs="+", action="extend", metavar="SHARE",
-        help="how far a generator may move in an hour, as a share of its PMAX: one share, ROW=SHARE, or case",
+        help="ramp limits, as a share of PMAX an hour: one share, ROW=SHARE, or case for the file's own",
     )  # fmt: skip
     parser.add_argument(
         "--storage", nargs="+", action="extend", default=[], metavar="UNIT",
-        help=f"case, or for each unit {_STORAGE} and any of {', '.join(_PARAMETERS[3:])}",
+        help=f"batteries: for each {_STORAGE}, with any of {', '.join(_PARAMETERS[3:])}; or case for the "
+        "file's own. The summary says what they save",
     )  # fmt: skip
-    parser.add_argument("--checkpoint", metavar="FOLDER", help="keep independent periods here, and resume")
-    parser.add_argument("--scheduler", metavar="ADDRESS", help="run independent periods on this Dask cluster")
+    parser.add_argument(
+        "--checkpoint",
+        metavar="FOLDER",
+        help="save independent periods here as they finish, and resume from here",
+    )
+    cluster.add_scheduler(parser, "independent periods")
     output.add_outputs(parser)
     flags.add_quiet(parser)
-    flags.add_flags(parser, threads="independent periods solved at a time, or threads for coupled ones")
+    flags.add_flags(
+        parser, threads="threads, which share independent periods, or the factorisation of coupled ones"
+    )
 
 
 def run(args: argparse.Namespace) -> int:
+    from opfpy.results.series import report
+
     options = flags.options_from(args)
     if args.ramp:
         options["ramp"] = _ramp(args.ramp)
@@ -55,34 +68,32 @@ def run(args: argparse.Namespace) -> int:
         options["storage"] = _storage(args.storage)
     is_coupled = bool(options.keys() & {"ramp", "storage"})
     options["verbose"] = args.verbose and options.get("verbose", is_coupled)
-    _check_outputs(args)
-    with ExitStack() as stack:
+    if (args.profiles is None) == (args.flagged_profiles is None):
+        raise CaseError("give one file of profiles, a period a row (see opfpy series --help)")
+    args.profiles = args.flagged_profiles if args.profiles is None else args.profiles
+    output.check_outputs(args)
+    net, options = flags.case_from(args), options | {"hours": args.hours, "decimal": args.decimal}
+    with cluster.executor_from(args) as executor:
         series = solve_series(
-            flags.case_from(args), args.profiles, hours=args.hours, decimal=args.decimal,
-            checkpoint=args.checkpoint,
-            executor=None if args.scheduler is None else stack.enter_context(batch.connect(args.scheduler)),
+            net, args.profiles, checkpoint=args.checkpoint, executor=executor,
             progress=ProgressBar("periods") if args.verbose and not is_coupled else None, **options,
         )  # fmt: skip
-    status = output.write_files(series, args)
+    without = _without_storage(net, args, options) if series.success and series.storage.p.size else None
+    more = [] if without is None else report.storage_facts(series, without)
+    status = output.write_files(series, args, series.success, more)
     if args.json:
-        output.print_json("series", _record(series))
+        output.print_json("series", _record(series, without))
     else:
-        print(output.in_flags(series.summary()))
+        print(output.in_flags(report.summary(series, more)))
     return status
 
 
-def _check_outputs(args: argparse.Namespace) -> None:
-    output.check_outputs(args)
-    if args.checkpoint is not None:
-        output.check_writable(args.checkpoint, folder=True)
-    written = [path for path in (args.output, args.report) if path is not None]
-    if args.csv is not None:
-        from opfpy.results.series.tables import NAMES
-
-        written += [os.path.join(args.csv, f"{name}.csv") for name in NAMES]
-    for path in written:
-        if os.path.realpath(os.path.expanduser(path)) == os.path.realpath(os.path.expanduser(args.profiles)):
-            raise CaseError(f"{path}: this would overwrite the profiles; choose another name")
+def _without_storage(net: Network, args: argparse.Namespace, options: dict[str, Any]) -> Series:
+    bare, _ = storage_units(net, options["storage"])
+    others: dict[str, Any] = options | {"storage": (), "verbose": False}
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # they were given for the series itself
+        return solve_series(bare, args.profiles, **others)
 
 
 def _ramp(words: list[str]) -> Any:
@@ -116,7 +127,7 @@ def _unit(word: str) -> Storage:
     return Storage(**given)
 
 
-def _record(series: Series) -> dict[str, Any]:
+def _record(series: Series, without: Series | None) -> dict[str, Any]:
     from opfpy.results.series.report import status
     from opfpy.results.series.tables import label
 
@@ -128,6 +139,7 @@ def _record(series: Series) -> dict[str, Any]:
     return (
         {"case": series.network.name, "status": status(series)}
         | {name: getattr(series, name) for name in names}
+        | {"total_without_storage": None if without is None else without.total}
         | {"counts": Counter(series.status), "periods": periods}
         | {"violations": [asdict(limit) for limit in series.violations]}
     )

@@ -19,7 +19,8 @@ _EAST, _NORTH = re.compile(r"x|lon|lng|long(itude)?"), re.compile(r"y|lat(itude)
 def bus_coordinates(net: Network) -> Floats | None:
     """East and north for each row of `net.bus`, to one scale; NaN for a bus without a place."""
     for points in _candidates(net):
-        points = np.where((np.isfinite(points).all(axis=1) & points.any(axis=1))[:, None], points, np.nan)
+        is_given = np.isfinite(points).all(axis=1, keepdims=True) & points.any(axis=1, keepdims=True)
+        points = np.where(is_given, points, np.nan)
         if len(known := points[~np.isnan(points[:, 0])]):
             east, north = np.abs(known).max(axis=0)
             are_degrees = east <= 180 and north < 85 and np.ptp(known[:, 1]) < north / 2

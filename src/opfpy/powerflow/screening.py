@@ -7,34 +7,43 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import closing
 from dataclasses import dataclass, replace
+from functools import partial
 from os import PathLike
 from typing import Any, overload
 
 import numpy as np
 
 from opfcore.arrays import Floats
+from opfpy.network.loads import scaled_loads
 from opfpy.network.names import Names
+from opfpy.network.table import Table
 from opfpy.options import checks
 from opfpy.powerflow.analysis import Analysis, Chunk, screening_pool
 from opfpy.powerflow.contingencies import parse_contingencies
 from opfpy.powerflow.dc.analysis import DCAnalysis
-from opfpy.powerflow.flow import PowerFlow, unserved_buses
+from opfpy.powerflow.flow import PowerFlow, power_flow, unserved_buses
 from opfpy.powerflow.limits import Limits, exceeded_limit
 from opfpy.powerflow.outage_list import NO_LOSS, OutageList
 from opfpy.powerflow.screened import ScreenedOutage
+from opfpy.powerflow.screening_report import PLOTS, ScreeningReport
 from opfpy.problems.options import RATINGS, ProblemOptions
+from opfpy.results.report.exports import Exports
+from opfpy.results.report.facts import Fact
+from opfpy.results.report.plots import figure_of
 from opfpy.results.result import Result
 from opfpy.results.unmodelled import unmodelled_note, warn_of_unmodelled
 from opfpy.solvers.settings import Settings
-from opfpy.sources.loading import Source, as_network
+from opfpy.sources.loading import Source, load
 
 STATUSES = ("diverged", "violated", "islanding", "secure")  # in the order of the ranking
-_SHOWN = 20
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Screening(Sequence[ScreenedOutage]):
+class Screening(Sequence[ScreenedOutage], Exports):
     """What `screen` returns: a sequence with a `ScreenedOutage` for each contingency, worst first.
+
+    The tables of `to_pandas` and `to_csv` are `contingencies`, `violations` (after them), `limits` (each that
+    is violated: how often, and at its worst) and `intact` (the violations before any outage).
 
     Attributes
     ----------
@@ -56,7 +65,8 @@ class Screening(Sequence[ScreenedOutage]):
 
     _ranked: list[ScreenedOutage]
     base: ScreenedOutage
-    message: str = ""
+    message: str
+    _report: ScreeningReport
 
     def __len__(self) -> int:
         return len(self._ranked)
@@ -75,17 +85,17 @@ class Screening(Sequence[ScreenedOutage]):
 
     def summary(self, everything: bool = False) -> str:
         """The counts, the intact grid and the worst contingencies, as text."""
-        totals = "".join(f", {count} {status}" for status, count in self.counts.items() if count)
-        listed = [outcome for outcome in self._ranked if everything or outcome.status != "secure"]
-        shown = listed if everything else listed[:_SHOWN]
-        lines = [
-            f"{len(self)} contingenc{'y' if len(self) == 1 else 'ies'}{totals}",
-            *([self.message] if self.message else []),
-            *map(str, [self.base, *shown]),
-        ]
-        if len(listed) > len(shown):
-            lines.append(f"and {len(listed) - len(shown)} more")
-        return "\n  ".join(lines)
+        return self._report.summary(everything)
+
+    def plot(self, name: str | None = None, *, ax: Any = None) -> Any:
+        """A matplotlib figure of "grid", "outages" or "limits"; by default of all."""
+        return figure_of(self._report, PLOTS, name, ax, "the intact grid has no power flow")
+
+    def _tables(self) -> dict[str, Table]:
+        return self._report.tables()
+
+    def _page(self, more: Sequence[Fact] = ()) -> str:
+        return self._report.page(more)
 
     def __repr__(self) -> str:
         return self.summary()
@@ -101,6 +111,7 @@ def screen(
     q_limits: bool = False,
     participation: str | Mapping[int, float] | None = None,
     contingency_voltage: Sequence[float] | None = None,
+    load_scale: float = 1.0,
     threads: int | None = None,
     executor: Any = None,
     tol: float = 1e-6,
@@ -133,6 +144,8 @@ def screen(
         stopping at its limits. Outages that split the grid are then studied too.
     contingency_voltage : (float, float) or None, default None
         The voltage limits after an outage, p.u. None is each bus's own.
+    load_scale : float, default 1.0
+        Multiplies all P and Q load first. The slack makes up for it.
     threads : int or None, default None
         None is one, and one more for each 1,000 buses, up to the cores. The answers do not depend on it.
     executor : concurrent.futures.Executor or Dask client, optional
@@ -160,10 +173,13 @@ def screen(
     options = ProblemOptions(
         flow_limit=flow_limit, ignore=ignore, contingency_rating=rating, q_limits=q_limits,
         participation=participation, contingency_voltage=contingency_voltage, model=model,
+        load_scale=load_scale,
     )  # fmt: skip
     settings = Settings(tol=tol, threads=threads)
     optimum = source if isinstance(source, Result) and source.method != PowerFlow.method else None
-    net = as_network(source.network if isinstance(source, Result) else source)
+    net = load(source.network if isinstance(source, Result) else source)  # a copy, which the report keeps
+    if options.load_scale != 1:
+        net.bus = net.bus.with_columns(**scaled_loads(net.bus, options.load_scale))
     outages = OutageList(net, parse_contingencies(net, contingencies), options, optimum is not None)
     warn_of_unmodelled(net)
     analysis = (DCAnalysis if options.model == "dc" else Analysis)(
@@ -184,7 +200,12 @@ def screen(
     names = Names(net)
     outcomes, base = [replace(each, _names=names) for each in outcomes], replace(base, _names=names)
     ranked = sorted(outcomes, key=lambda each: (STATUSES.index(each.status), -each.severity, each.position))
-    return Screening(ranked, base, unmodelled_note(net))
+    intact = partial(
+        power_flow, net, model=model, q_limits=q_limits, participation=participation, flow_limit=flow_limit,
+        ignore=options.ignore,
+    )  # fmt: skip
+    message = unmodelled_note(net)
+    return Screening(ranked, base, message, ScreeningReport(ranked, base, message, net, intact))
 
 
 def _intact(analysis: Analysis | DCAnalysis) -> ScreenedOutage:

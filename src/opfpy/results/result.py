@@ -3,16 +3,22 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Sequence
 from typing import Any
 
-from opfpy.formats.files import write_atomic
+from opfpy.network.table import Table
 from opfpy.results import storage
 from opfpy.results.data import ResultData
-from opfpy.results.report import html, plots, tables, text
+from opfpy.results.report import contingencies, html, plots, tables, text
+from opfpy.results.report.exports import Exports
+from opfpy.results.report.facts import Fact
 
 
-class Result(ResultData):
+class Result(ResultData, Exports):
     """What `solve` and `power_flow` return.
+
+    `to_pandas` and `to_csv` give the tables bus, gen, branch, dcline, binding, violations, history and, of a
+    SCOPF, contingencies.
 
     Attributes
     ----------
@@ -50,24 +56,15 @@ class Result(ResultData):
         """Write a `.m`, `.mat` or `.json` file that `load_result` reads back, and `load` as a solved case."""
         storage.save_result(self, path)
 
-    def to_pandas(self) -> dict[str, Any]:
-        """DataFrames by name: bus, gen, branch, dcline, binding, violations and history."""
-        return tables.to_pandas(self)
+    def _tables(self) -> dict[str, Table]:
+        return tables.tables(self) | {"contingencies": contingencies.table(self)}
 
-    def to_csv(self, folder: str | os.PathLike[str], *, spreadsheet: bool = True) -> None:
-        """Write the tables of `to_pandas` as `bus.csv` and so on.
-
-        With `spreadsheet`, an apostrophe goes before a name that would be read as a formula, number or date.
-        """
-        tables.to_csv(self, folder, spreadsheet)
+    def _page(self, more: Sequence[Fact] = ()) -> str:
+        return html.result_page(self, more)
 
     def plot(self, name: str | None = None, *, ax: Any = None) -> Any:
-        """A matplotlib figure of "voltages", "loading", "prices" or "convergence"; by default of all."""
+        """A matplotlib figure of "grid", "voltages", "loading", "prices" or "convergence"; or else of all."""
         return plots.plot(self, name, ax)
-
-    def report(self, path: str | os.PathLike[str]) -> None:
-        """Write one HTML page, which needs no network, with the summary, the limits and the plots."""
-        write_atomic(path, html.page(self))
 
     def summary(self) -> str:
         """The status, the main figures and the limits that matter, as text."""

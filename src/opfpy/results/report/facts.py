@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -27,6 +27,13 @@ class Listing(NamedTuple):
     priced: bool  # they bind, and have a price; else they are exceeded by some amount
 
 
+class Optimised(Protocol):
+    """A result, or whatever else knows the objective that gives its prices their unit."""
+
+    @property
+    def objective_name(self) -> str: ...
+
+
 def number(value: float, digits: int = 6) -> str:
     """About so many significant digits, with at least one decimal and no noise around zero."""
     if not abs(value) < 1e15:
@@ -44,7 +51,7 @@ def counted(count: int, one: str, many: str = "") -> str:
     return f"1 {one}" if count == 1 else f"{count:,} {many or one + 's'}"
 
 
-def unit(result: ResultData) -> str:
+def unit(result: Optimised) -> str:
     return OBJECTIVE_UNITS.get(result.objective_name, "")
 
 
@@ -52,7 +59,7 @@ def objective(result: ResultData) -> str:
     return f"{number(result.objective)} {unit(result)}".rstrip()
 
 
-def per(result: ResultData, quantity_unit: str) -> str:
+def per(result: Optimised, quantity_unit: str) -> str:
     """The unit of a multiplier."""
     if result.objective_name == "cost" and quantity_unit.startswith("M"):
         return f"$/{quantity_unit.removesuffix('h')}h"
@@ -66,6 +73,16 @@ def has_prices(result: ResultData) -> bool:
 
 def live_buses(net: Network) -> np.ndarray:
     return np.flatnonzero(net.bus.type != ISOLATED)
+
+
+def total_load(result: ResultData) -> float:
+    """MW."""
+    return float(active_load(result.bus, result.bus.vm)[live_buses(result.network)].sum())
+
+
+def violated(result: ResultData) -> list[Limit]:
+    """Those worth naming: a point where a solve gave up violates limits by chance."""
+    return result.diagnosis.violations if result.diagnosis else result.violations if result.success else []
 
 
 def size(net: Network) -> str:
@@ -98,7 +115,7 @@ def facts(result: ResultData) -> list[Fact]:
     if result.rounding_cost is not None:
         found.append(("rounding cost", f"{number(result.rounding_cost, 4)} {unit(result)}".rstrip()))
     found.append(("generation", f"{number(net.gen.pg[net.gen.status > 0].sum(), 4)} MW"))
-    found.append(("load", f"{number(active_load(bus, bus.vm)[live].sum(), 4)} MW"))
+    found.append(("load", f"{number(total_load(result), 4)} MW"))
     if "shed" in bus:
         found.append(("load dropped", f"{number(bus.shed.sum(), 4)} MW"))
     if result.model == "dc":
@@ -164,7 +181,7 @@ def listings(result: ResultData) -> list[Listing]:
     return [listing for listing in found if listing.limits]
 
 
-def price_or_excess(result: ResultData, limit: Limit, priced: bool) -> str:
+def price_or_excess(result: Optimised, limit: Limit, priced: bool) -> str:
     if priced:
         return f"{number(limit.multiplier, _price_digits(limit.multiplier))} {per(result, limit.unit)}"
     return amount(limit.amount, limit.unit)

@@ -68,19 +68,11 @@ def limit_table(limits: list[Limit], periods: bool = False) -> Table:
     return Table({name: [getattr(limit, name) for limit in limits] for name in names})
 
 
-def to_pandas(result: ResultData) -> dict[str, Any]:
-    frames = {}
-    for name, table in tables(result).items():
-        frame = table.to_pandas()
-        if "contingency" in table:
-            frame["contingency"] = frame["contingency"].astype("Int64")
-        key = table.columns[0]
-        frames[name] = frame.set_index(key) if key in ("id", "row", "iteration") else frame
-    return frames
-
-
-def to_csv(result: ResultData, folder: str | os.PathLike[str], spreadsheet: bool) -> None:
-    write_csv(tables(result), folder, spreadsheet)
+def frame(table: Table) -> Any:
+    found, key = table.to_pandas(), table.columns[0]
+    if "contingency" in table:
+        found["contingency"] = found["contingency"].astype("Int64")
+    return found.set_index(key) if key in ("id", "row", "iteration", "scenario") else found
 
 
 def write_csv(named: dict[str, Table], folder: str | os.PathLike[str], spreadsheet: bool) -> None:

@@ -11,11 +11,16 @@ from opfcore.arrays import Floats
 from opfpy.network.loads import active_load
 from opfpy.network.topology import ISOLATED
 from opfpy.results.data import OBJECTIVE_UNITS
-from opfpy.results.report.plots import Plot, figure_of
+from opfpy.results.report import facts, tally
+from opfpy.results.report.grid import drawing, marks
+from opfpy.results.report.plots import bus_colours, figure_of
+from opfpy.results.report.style import AMBER, BLUE, GREEN, INK, MAP, PURPLE, RED, SILVER, Plot
+from opfpy.results.report.tables import loading
 from opfpy.results.series.data import SeriesData
+from opfpy.results.series.tables import recurring
 
-_COLOURS = ("#2b6cb0", "#dd8a0b", "#2f855a", "#805ad5", "#c53030")  # of the elements that are named
-_REST, _BAND, _STORAGE, _INK = "#b8c1cc", "#d6e2f0", "#38b2ac", "#1a202c"
+_COLOURS = (BLUE, AMBER, GREEN, PURPLE, RED)  # of the elements that are named
+_BAND, _STORAGE = "#d6e2f0", "#38b2ac"
 _MANY = 500  # periods: they are drawn as pixels, to keep the page small
 
 
@@ -75,9 +80,10 @@ def _dispatch(series: SeriesData, axes: Any) -> None:
     ranked = np.lexsort((-np.abs(solved).sum(axis=0), -solved.std(axis=0).round(3)))
     ranked = ranked[np.abs(solved).max(axis=0)[ranked] > 1e-4 * np.abs(solved).max()]
     named, rest = ranked[: len(_COLOURS)], ranked[len(_COLOURS) :]
-    layers = [(f"{len(rest):,} more", _REST, pg[:, rest])] if len(rest) else []
+    layers = [(f"{len(rest):,} more", SILVER, pg[:, rest])] if len(rest) else []
     layers += [
-        (f"gen {row}", colour, pg[:, [row]]) for row, colour in zip(named[::-1], _COLOURS, strict=False)
+        (_short(series, row), colour, pg[:, [row]])
+        for row, colour in zip(named[::-1], _COLOURS, strict=False)
     ]
     layers += [("storage", _STORAGE, stored)] if stored.size else []
     top, bottom = np.zeros((2, 2 * len(series)))
@@ -85,8 +91,13 @@ def _dispatch(series: SeriesData, axes: Any) -> None:
         given, taken = (_steps(series, outputs.clip(*side).sum(axis=1)) for side in ((0, None), (None, 0)))
         _fill(axes, edges, top, top := top + given, colour, label)
         _fill(axes, edges, bottom, bottom := bottom + taken, colour, "")
-    _line(axes, edges, _steps(series, total_load(series)), _INK, "load")
+    _line(axes, edges, _steps(series, total_load(series)), INK, "load")
     axes.set_ylabel("MW")
+
+
+def _short(series: SeriesData, gen: int) -> str:
+    """Without the names in brackets, for which a legend has no room."""
+    return series._names.element("gen", gen).partition(" [")[0].replace("$", r"\$")
 
 
 def total_load(series: SeriesData) -> Floats:
@@ -101,10 +112,14 @@ def _storage(series: SeriesData, axes: Any) -> None:
     energy = np.vstack([units.initial[0], units.energy])
     ranked = np.argsort(-energy.max(axis=0), kind="stable")
     if len(rest := ranked[len(_COLOURS) :]):
-        axes.plot(edges, energy[:, rest], color=_REST, linewidth=0.8)[0].set_label(f"{len(rest):,} more")
+        axes.plot(edges, energy[:, rest], color=SILVER, linewidth=0.8)[0].set_label(f"{len(rest):,} more")
     for unit, colour in zip(ranked, _COLOURS, strict=False):
         axes.plot(
-            edges, energy[:, unit], color=colour, linewidth=1.3, label=f"{unit} at bus {units.bus[0, unit]}"
+            edges,
+            energy[:, unit],
+            color=colour,
+            linewidth=1.3,
+            label=f"unit {unit} at bus {units.bus[0, unit]}",
         )
     axes.set_ylabel("MWh")
     axes.set_ylim(bottom=0)
@@ -117,16 +132,8 @@ def _prices(series: SeriesData, axes: Any) -> None:
     _fill(axes, edges, _steps(series, low), _steps(series, high), _BAND, "lowest to highest bus")
     mean = (price * weight).sum(axis=1) / weight.sum(axis=1)
     _line(axes, edges, _steps(series, mean), _COLOURS[0], "mean, weighted by load")
-    axes.set_ylabel(price_unit(series))
+    axes.set_ylabel(facts.per(series, "MW"))
     axes.ticklabel_format(axis="y", useOffset=False)
-
-
-def price_unit(series: SeriesData) -> str:
-    return (
-        "$/MWh"
-        if series.objective_name == "cost"
-        else f"{OBJECTIVE_UNITS[series.objective_name]} per MW".lstrip()
-    )
 
 
 def _objective(series: SeriesData, axes: Any) -> None:
@@ -136,6 +143,24 @@ def _objective(series: SeriesData, axes: Any) -> None:
     )
 
 
+def _grid(series: SeriesData, axes: Any) -> None:
+    """Of the period with the most load that has a solution."""
+    peak = int(np.where(series.status == "optimal", total_load(series), -np.inf).argmax())
+    result, found = series._result(peak), tally.marks(recurring(series), "period")
+    values, meaning = bus_colours(result)
+    chosen = marks.merged(*([mark for mark in found if mark.is_violated == kind] for kind in (True, False)))
+    when = f"peak (period {peak})"
+    scene = drawing.Scene(
+        result.network,
+        values,
+        f"{meaning}, at the {when}",
+        loading(result),
+        chosen,
+        "Branch loading at the peak",
+    )
+    drawing.draw(scene, axes)
+
+
 def _any_solved(series: SeriesData) -> bool:
     return bool((series.status == "optimal").any())
 
@@ -143,8 +168,9 @@ def _any_solved(series: SeriesData) -> bool:
 PLOTS = {
     "dispatch": Plot("Dispatch", _dispatch, _any_solved),
     "storage": Plot("Stored energy", _storage, lambda series: series.success and series.storage.p.size > 0),
-    "prices": Plot("Prices", _prices, _any_solved),
+    "prices": Plot("LMPs", _prices, _any_solved),
     "objective": Plot("Objective", _objective, _any_solved),
+    "grid": Plot("Grid", _grid, _any_solved, MAP),
 }
 
 

@@ -4,20 +4,22 @@ from __future__ import annotations
 
 import textwrap
 from collections import Counter
-from html import escape
+from collections.abc import Sequence
 
 import numpy as np
 
 from opfpy.network.topology import ISOLATED
-from opfpy.results.report import facts, html
+from opfpy.results.report import facts, page, tally
 from opfpy.results.report.facts import Fact, counted, number
+from opfpy.results.report.sheets import Sheet
 from opfpy.results.report.text import aligned
 from opfpy.results.series import plots
 from opfpy.results.series.data import SeriesData
-from opfpy.results.series.tables import label
+from opfpy.results.series.tables import recurring
+from opfpy.results.series.wording import named_periods
 
 _TOTAL_UNITS = {"cost": "$", "losses": "MWh", "reactive_losses": "MVArh", "shedding": "MWh"}
-_WIDTH, _IN_TEXT, _ON_PAGE = 100, 20, 200  # characters; limits listed
+_WIDTH, _IN_TEXT = 100, 8  # characters; limits listed
 
 
 def status(series: SeriesData) -> str:
@@ -25,8 +27,9 @@ def status(series: SeriesData) -> str:
     return series.status[0] if (series.status == series.status[0]).all() else "failed"
 
 
-def _total(series: SeriesData) -> str:
-    return f"{number(series.total)} {_TOTAL_UNITS.get(series.objective_name, '')}".rstrip()
+def total(series: SeriesData, amount: float, digits: int = 6) -> str:
+    """In the unit of the series' total."""
+    return f"{number(amount, digits)} {_TOTAL_UNITS.get(series.objective_name, '')}".rstrip()
 
 
 def _size(series: SeriesData) -> str:
@@ -34,7 +37,7 @@ def _size(series: SeriesData) -> str:
     return f"{facts.size(series.network)}{units}"
 
 
-def _figures(series: SeriesData) -> list[Fact]:
+def _figures(series: SeriesData, more: Sequence[Fact]) -> list[Fact]:
     """Sums are over the periods that are optimal."""
     solved, hours = series.status == "optimal", series.hours
     counts = ", ".join(f"{count:,} {each}" for each, count in Counter(series.status).most_common())
@@ -43,7 +46,8 @@ def _figures(series: SeriesData) -> list[Fact]:
     if series.model == "dc":
         found.append(("model", "DC (no losses, no reactive power)"))
     if series.success:
-        found.append((f"total {series.objective_name.replace('_', ' ')}", _total(series)))
+        found.append((f"total {series.objective_name.replace('_', ' ')}", total(series, series.total)))
+    found += more
     if not solved.any():
         return found
     energies = {"generation": series.gen.pg.sum(axis=1), "load": plots.total_load(series)}
@@ -63,52 +67,57 @@ def _figures(series: SeriesData) -> list[Fact]:
         price.min(axis=1, where=counts_in, initial=np.inf),
         price.max(axis=1, where=counts_in, initial=-np.inf),
     )
-    ends = f"{number(low.min(), 4)} to {number(high.max(), 4)} {plots.price_unit(series)}"
-    return [*found, ("prices", f"{ends} (in period {low.argmin()} and period {high.argmax()})")]
+    ends = f"{number(low.min(), 4)} to {number(high.max(), 4)} {facts.per(series, 'MW')}"
+    return [*found, ("LMPs", f"{ends} (in period {low.argmin()} and period {high.argmax()})")]
 
 
-def _effort(series: SeriesData) -> str:
+def storage_facts(series: SeriesData, without: SeriesData) -> list[Fact]:
+    """What the storage gains, from the same series solved without it."""
+    if not without.success:
+        unsolved = np.flatnonzero(without.status != "optimal")
+        return [("without storage", f"{without.status[unsolved[0]]} ({named_periods(unsolved)})")]
+    gain = (without.total - series.total) * (-1 if series.objective_name == "loadability" else 1)
+    share = f" ({100 * gain / abs(without.total):z.2f}%)" if without.total else ""
+    return [
+        ("without storage", total(series, without.total)),
+        ("storage saves", total(series, gain, 4) + share),
+    ]
+
+
+def _work(series: SeriesData) -> str:
     return f"{counted(series.iterations, 'iteration')} in {number(series.seconds, 4)} s"
 
 
-def _violations(series: SeriesData, most: int) -> tuple[str, list[str]]:
-    """A heading, and a line for each."""
-    limits, lines = series.violations, []
-    for limit in limits[:most]:
-        when = facts.printable(label(series, limit.period or 0))
-        lines.append(f"{limit} ({when})" if when else str(limit))
-    title = "Soft limits exceeded" if series.success else "Limits in the way"
-    return f"{title} ({f'the first {most} of ' if len(limits) > most else ''}{len(limits):,})", lines
-
-
 def one_line(series: SeriesData) -> str:
-    outcome = f"optimal, total {_total(series)}"
+    outcome = f"optimal, total {total(series, series.total)}"
     if not series.success:
         outcome = f"{np.count_nonzero(series.status == 'optimal'):,} optimal"
     return f"<Series {facts.printable(series.network.name)}: {counted(len(series), 'period')}, {outcome}>"
 
 
-def summary(series: SeriesData) -> str:
+def summary(series: SeriesData, more: Sequence[Fact] = ()) -> str:
+    """`more` holds facts about the run that the series does not know."""
     figures = [
         ("status", f"{status(series)}: {series.message}"),
-        *_figures(series),
-        ("effort", _effort(series)),
+        *_figures(series, more),
+        ("solver", _work(series)),
     ]
     lines = [f"{facts.printable(series.network.name)}: {_size(series)}"]
     indent = " " * (max(len(name) for name, _ in figures) + 4)
     for line in aligned(figures):
         lines += textwrap.wrap(f"  {line}", _WIDTH, subsequent_indent=indent, break_on_hyphens=False)
-    heading, limits = _violations(series, _IN_TEXT)
-    return "\n".join(lines + (["", f"{heading}:", *(f"  {line}" for line in limits)] if limits else []))
+    for sheet in _sheets(series):
+        lines += sheet.lines(_IN_TEXT)
+    return "\n".join(lines)
 
 
-def page(series: SeriesData) -> str:
-    heading, limits = _violations(series, _ON_PAGE)
-    items = "".join(f"<li>{escape(line)}</li>" for line in limits)
-    body = [
-        html.cards(_figures(series)),
-        html.section(heading, f"<ul>{items}</ul>", "alert") if limits else "",
-        html.pictures(series, plots.PLOTS),
-    ]
-    remark = f"{_size(series)} · {_effort(series)}"
-    return html.document(series.network.name, status(series), series.message, remark, body)
+def _sheets(series: SeriesData) -> list[Sheet]:
+    return tally.sheets(recurring(series), "periods")
+
+
+def series_page(series: SeriesData, more: Sequence[Fact]) -> str:
+    lists = list(map(page.listing, _sheets(series)))
+    violated = lists.pop(0) if series.violations else ""
+    body = [page.cards(_figures(series, more)), violated, page.pictures(series, plots.PLOTS), *lists]
+    remark = f"Time series · {_size(series)} · {_work(series)}"
+    return page.document(series.network.name, status(series), series.message, remark, body)

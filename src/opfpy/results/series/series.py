@@ -4,16 +4,18 @@ from __future__ import annotations
 
 import operator
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any, SupportsIndex
 
-from opfpy.formats.files import write_atomic
+from opfpy.network.table import Table
+from opfpy.results.report.exports import Exports
+from opfpy.results.report.facts import Fact
 from opfpy.results.result import Result
 from opfpy.results.series import files, plots, report, tables
 from opfpy.results.series.data import SeriesData
 
 
-class Series(SeriesData):
+class Series(SeriesData, Exports):
     """What `solve_series` returns. `series[k]` is period k as a `Result`, and `len(series)` counts them.
 
     Attributes
@@ -60,29 +62,25 @@ class Series(SeriesData):
         files.save_series(self, path)
 
     def to_pandas(self) -> dict[str, Any]:
-        """DataFrames by name: periods, bus, gen, branch, dcline, storage, binding and violations.
+        """DataFrames by name: periods, bus, gen, branch, dcline, storage, binding, violations and limits.
 
-        All but the last two have `index` as theirs. `frames["gen"]["pg"]` has a column for each generator.
+        All but the last three have `index` as theirs. `frames["gen"]["pg"]` has a column for each
+        generator; `to_csv` gives those titles such as `pg_3`.
         """
         return tables.to_pandas(self)
 
-    def to_csv(self, folder: str | os.PathLike[str], *, spreadsheet: bool = True) -> None:
-        """Write the tables of `to_pandas` as `gen.csv` and so on, with titles such as `pg_3`.
+    def _tables(self) -> dict[str, Table]:
+        return tables.flat_tables(self)
 
-        With `spreadsheet`, an apostrophe goes before a name that would be read as a formula, number or date.
-        """
-        tables.to_csv(self, folder, spreadsheet)
+    def _page(self, more: Sequence[Fact] = ()) -> str:
+        return report.series_page(self, more)
 
     def plot(self, name: str | None = None, *, ax: Any = None) -> Any:
-        """A matplotlib figure of "dispatch", "storage", "prices" or "objective"; by default of all."""
+        """A matplotlib figure of "dispatch", "storage", "prices", "objective" or "grid"; or else of all."""
         return plots.plot(self, name, ax)
 
-    def report(self, path: str | os.PathLike[str]) -> None:
-        """Write one HTML page, which needs no network, with the summary, the limits and the plots."""
-        write_atomic(path, report.page(self))
-
     def summary(self) -> str:
-        """The status, the main figures and the limits in the way, as text."""
+        """The status, the main figures and the limits that matter most, as text."""
         return report.summary(self)
 
     def __repr__(self) -> str:

@@ -2,20 +2,21 @@
 
 from __future__ import annotations
 
-import os
 from datetime import datetime
+from itertools import groupby
 from typing import Any
 
 import numpy as np
 
 from opfpy.network.model import LAYOUTS
+from opfpy.network.names import printable
 from opfpy.network.table import Table
 from opfpy.options.extras import optional
-from opfpy.results.report.tables import limit_table, write_csv
+from opfpy.results.report import tally
+from opfpy.results.report.tables import frame, limit_table
 from opfpy.results.series.columns import is_constant
 from opfpy.results.series.data import TABLES, SeriesData
 
-NAMES = ("periods", *TABLES, "binding", "violations")
 # Besides these and the result columns, a table shows what changes. The rest is in the network.
 _SHOWN = {"bus": ("pd", "qd", "vm", "va"), "gen": ("pg", "qg"), "storage": ("p", "q", "energy")}
 _SHOWN |= {"dcline": ("pf", "pt", "qf", "qt"), "branch": ()}
@@ -42,14 +43,11 @@ def to_pandas(series: SeriesData) -> dict[str, Any]:
         arrays, elements = _arrays(series, table)
         titles = pandas.MultiIndex.from_product([arrays, elements], names=["column", table])
         frames[table] = pandas.DataFrame(np.hstack(list(arrays.values())), index, titles)
-    for name in "binding", "violations":
-        frames[name] = (
-            limit_table(getattr(series, name), periods=True).to_pandas().astype({"contingency": "Int64"})
-        )
-    return frames
+    return frames | {name: frame(table) for name, table in _limits(series).items()}
 
 
-def to_csv(series: SeriesData, folder: str | os.PathLike[str], spreadsheet: bool) -> None:
+def flat_tables(series: SeriesData) -> dict[str, Table]:
+    """With titles such as `pg_3`."""
     labels = {"period": _labels(series.index)}
     tables = {"periods": Table(labels | vars(_periods(series)))}
     for table in TABLES:
@@ -62,8 +60,25 @@ def to_csv(series: SeriesData, folder: str | os.PathLike[str], spreadsheet: bool
                 for k, element in enumerate(elements)
             }
         )
-    tables |= {name: limit_table(getattr(series, name), periods=True) for name in ("binding", "violations")}
-    write_csv(tables, folder, spreadsheet)
+    return tables | _limits(series)
+
+
+def _limits(series: SeriesData) -> dict[str, Table]:
+    """The worst first."""
+    base, tables = series.network.base_mva, {}
+    for name, is_violated in ("binding", False), ("violations", True):
+        ranked = sorted(getattr(series, name), key=lambda limit: -tally.weight(limit, is_violated, base))
+        tables[name] = limit_table(ranked, periods=True)
+    return tables | {"limits": tally.table(recurring(series))}
+
+
+def recurring(series: SeriesData) -> list[tally.Recurring]:
+    counted = tally.Tally()
+    for limits, is_violated in (series.violations, True), (series.binding, False):
+        for period, own in groupby(limits, lambda limit: limit.period or 0):
+            when = printable(label(series, period))
+            counted.add(own, is_violated, f"period {period}" + (when and f" ({when})"), series)
+    return counted.ranked()
 
 
 def _labels(index: np.ndarray) -> np.ndarray:

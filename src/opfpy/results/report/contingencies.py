@@ -1,0 +1,89 @@
+"""What became of each contingency of a SCOPF, the worst first."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from dataclasses import replace
+from typing import NamedTuple
+
+from opfpy.network.names import Names
+from opfpy.network.quantities import Limit
+from opfpy.network.table import Table
+from opfpy.results.data import ResultData
+from opfpy.results.report import facts, tally
+from opfpy.results.report.sheets import Sheet
+
+# In the order of the ranking. Without an optimum, a contingency that is not at fault is "unsolved".
+_STATUSES = ("unsurvivable", "violated", "binding", "islanding", "unsolved", "secure")
+
+
+class _Outcome(NamedTuple):
+    position: int
+    outage: str
+    status: str
+    limits: list[Limit]  # that are violated after it or else bind, the worst first
+    cut_off: tuple[float, float]
+
+    @property
+    def binds(self) -> bool:
+        return self.status == "binding"
+
+
+def _ranked(result: ResultData) -> list[_Outcome]:
+    if (security := result.security) is None:
+        return []
+    violated = _by_contingency(facts.violated(result))
+    binding = _by_contingency(result.binding if result.success else [])
+    statuses = dict.fromkeys(binding, "binding") | dict.fromkeys(violated, "violated")
+    statuses |= dict.fromkeys(security.islanding, "islanding")
+    statuses |= dict.fromkeys(security.unsurvivable, "unsurvivable")
+    names, usual = Names(result.network), "secure" if result.success else "unsolved"
+    outcomes = [
+        _Outcome(
+            k, names.outages(outages), statuses.get(k, usual), violated.get(k) or binding.get(k, []),
+            security.cut_off.get(k, (0.0, 0.0)),
+        )
+        for k, outages in enumerate(security.contingencies)
+    ]  # fmt: skip
+
+    def rank(each: _Outcome) -> tuple[int, float]:
+        worst = tally.weight(each.limits[0], not each.binds, result.network.base_mva) if each.limits else 0.0
+        return _STATUSES.index(each.status), -worst
+
+    return sorted(outcomes, key=rank)
+
+
+def _by_contingency(limits: list[Limit]) -> dict[int, list[Limit]]:
+    found = defaultdict(list)
+    for limit in limits:
+        if limit.contingency is not None:
+            found[limit.contingency].append(limit)
+    return found
+
+
+def table(result: ResultData) -> Table:
+    outcomes = _ranked(result)
+    return tally.outage_table(
+        [each.position for each in outcomes],
+        [each.outage for each in outcomes],
+        [each.status for each in outcomes],
+        [len(each.limits) for each in outcomes],
+        [each.limits[0] if each.limits else None for each in outcomes],
+        [each.cut_off for each in outcomes],
+    )
+
+
+def sheet(result: ResultData) -> Sheet:
+    def cells(each: _Outcome) -> list[str]:
+        worst = each.limits[0] if each.limits else None
+        return [
+            each.outage,
+            each.status,
+            str(replace(worst, contingency=None)) if worst else "",
+            f"{len(each.limits):,}" if worst else "",
+            facts.price_or_excess(result, worst, True) if worst and each.binds else "",
+            facts.amount(each.cut_off[0], "MW") if each.cut_off[0] else "",
+        ]
+
+    header = "outage", "status", "worst limit", "limits", "shadow price", "load lost"
+    return Sheet("Contingencies", "worst first", header, 3, _ranked(result), cells)
