@@ -3,21 +3,56 @@
 from __future__ import annotations
 
 import re
+from dataclasses import replace
+from typing import TypeVar
 
 from opfpy.cli.flags import FLAGS
+from opfpy.results.result import Result
 
-_KEYWORD = re.compile(r"""(?<![\w-])([a-z_]+)=(True|False|"[\w-]+"|\(-?[\d.]+, -?[\d.]+\)|-?\d[\d.]*\b)""")
+AnyResult = TypeVar("AnyResult", bound=Result)
+
+_OF_FILES_AND_SERIES = "costs", "shares", "encoding", "decimal", "hours", "ramp", "storage", "checkpoint"
+_NAME = "(?:{})".format("|".join([*FLAGS, *_OF_FILES_AND_SERIES]))
+_ALONE = r"""(?<![\w\-./\\'"])"""  # neither quoted, nor a part of a path or of a flag
+_WHOLE = r"""(?![\w\-/\\'"=]|\.\w)"""
+_KEYWORD = re.compile(
+    rf"""{_ALONE}({_NAME})=(True|False|"[\w.,-]+"|\(-?[\d.]+, -?[\d.]+\)|-?\d[\d.]*\b|(?=\s))"""
+)
+_ENTRY = re.compile(rf"{_ALONE}({_NAME})\['(\w+)'\]")
+# A name such as `taps` is also a word. It is an option where a message begins with it, or says what it needs.
+_LIST = rf"{_NAME}{_WHOLE}(?:(?:, | or | and ){_NAME}{_WHOLE})*"
+_OPTIONS = re.compile(
+    rf"^{_LIST}(?=:| must | needs | cannot | has | describe )"
+    rf"|(?:(?<=needs )|(?<=combined with )|(?<=meaning with )|(?<=here: with )|(?<=^give )){_LIST}(?=[,.:]|$)"
+    rf"|{_ALONE}(?=[a-z]+_){_NAME}{_WHOLE}"
+)
 
 
 def in_flags(text: str) -> str:
-    return _KEYWORD.sub(_flag, text)
+    return _KEYWORD.sub(_with_value, _OPTIONS.sub(_each, _ENTRY.sub(_entry, text)))
 
 
-def _flag(found: re.Match[str]) -> str:
+def for_the_shell(result: AnyResult) -> AnyResult:
+    """A copy to print or report, whose advice is in flags."""
+    diagnosis = result.diagnosis and replace(result.diagnosis, summary=in_flags(result.diagnosis.summary))
+    return replace(result, message=in_flags(result.message), diagnosis=diagnosis)
+
+
+def _flag(name: str) -> str:
+    return f"--{name.replace('_', '-')}"
+
+
+def _each(found: re.Match[str]) -> str:
+    return re.sub(rf"\b{_NAME}\b", lambda name: _flag(name[0]), found[0])
+
+
+def _entry(found: re.Match[str]) -> str:
+    return f"{_flag(found[1])} {found[2]}"
+
+
+def _with_value(found: re.Match[str]) -> str:
     name, value = found[1], found[2]
-    if name not in FLAGS:
-        return found[0]
-    flag = name.replace("_", "-")
     if value in ("True", "False"):
-        return f"--{flag}" if value == "True" else f"--no-{flag}"
-    return "--{} {}".format(flag, value.strip('"()').replace(",", ""))
+        return _flag(name if value == "True" else f"no_{name}")
+    words = value.strip('"') if value.startswith('"') else value.strip("()").replace(",", "")
+    return f"{_flag(name)} {words}".rstrip()

@@ -88,7 +88,7 @@ class Decoding:
         if self.guessed and (doubtful := next((text for text in texts if not text.isascii()), None)):
             warn(
                 f"{os.fspath(path)} is not UTF-8, and was read as Windows-1252. If names such as "
-                f'{doubtful!r:.40} are wrong, state the encoding, as in encoding="gbk" (--encoding gbk)'
+                f'{doubtful!r:.40} are wrong, state the encoding, as in encoding="gbk"'
             )
 
 

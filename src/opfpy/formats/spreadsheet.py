@@ -71,7 +71,7 @@ class Sheet:
             if mark != self.usual_mark or mark not in cells[cell]:
                 raise CaseError(
                     f"{where(cell)}: {cells[cell]!r} may be {values[cell]:g} or {other[cell]:g}. "
-                    'Say which is the decimal mark: decimal="." or "," (--decimal)'
+                    'Say which is the decimal mark: decimal="." or decimal=","'
                 )
         return values.reshape(len(self.rows), len(columns))
 
