@@ -74,3 +74,45 @@ def test_a_checkpoint_resumes_its_own_series_only(tmp_path):
     ):
         with pytest.raises(CaseError, match=f"cannot resume the series in .*{cause}"):
             opfpy.solve_series(case, given, checkpoint=tmp_path, **options)
+
+
+def noisy_days(net, count):
+    noise = np.random.default_rng(0).normal(1, 0.02, (count, len(net.gen)))
+    return day(0.6, count) | {"cost_scale": noise, "pmax": noise * net.gen.pmax}
+
+
+@pytest.mark.parametrize(
+    "options",
+    [{}, {"model": "dc"}, {"load_scale": 1.3, "shed_price": 50}, {"objective": "losses", "redispatch": True}],
+)
+def test_periods_that_share_a_solve_are_those_solved_in_turn(options, monkeypatch):
+    net = opfpy.load("ieee30")
+    monkeypatch.setattr("opfpy.batch.periods._RUNS", 1)
+    shared = solved(net, noisy_days(net, 33), tol=1e-8, **options)
+    in_turn = solved(net, noisy_days(net, 33), tol=1e-8, max_iter=500, **options)
+    assert len(set(shared.periods.seconds)) == 4 + 1  # eight at a time, and one that is left over
+    assert shared.objective == approx(in_turn.objective, rel=1e-6)
+    assert shared.periods.message.tolist() == in_turn.periods.message.tolist() and not shared.coupled
+    for table in "bus", "gen", "branch", "dcline", "storage":
+        assert set(getattr(shared, table)) == set(getattr(in_turn, table))
+    assert shared.gen.pg == approx(in_turn.gen.pg, abs=1e-2)
+    assert shared.bus.lam_p == approx(in_turn.bus.lam_p, rel=1e-3, abs=1e-4)
+    flows = [
+        [(each.period, each.index) for each in series.binding if each.element == "branch"]
+        for series in (shared, in_turn)
+    ]
+    assert flows[0] == flows[1]
+
+
+@pytest.mark.parametrize(
+    ("column", "value", "status"), [("scale", 3, "infeasible"), ("gen_status", 0, "failed")]
+)
+def test_a_period_without_an_optimum_takes_none_of_its_neighbours_with_it(column, value, status, monkeypatch):
+    monkeypatch.setattr("opfpy.batch.periods._RUNS", 1)
+    profiles = day(0.6, 24) | {"gen_status": np.ones((24, 5))}
+    profiles[column][13] = value
+    series = opfpy.solve_series("ieee14", profiles)
+    assert series.status.tolist() == ["optimal"] * 13 + [status] + ["optimal"] * 10
+    assert series.objective[14] == approx(
+        optimum("ieee14", load_scale=profiles["scale"][14]).objective, rel=1e-5
+    )

@@ -20,10 +20,12 @@ from opfpy.network.profiles import Profiles
 from opfpy.results.result import Result
 from opfpy.results.series.collecting import Collector, from_results
 from opfpy.results.series.data import SeriesData
+from opfpy.studies.series.abreast import most_lanes, solve_abreast
 
 # A run begins with a cold start, which is worth about three warm ones. The sizes depend on the series alone,
 # so that no result depends on the workers.
 _SHORTEST_RUN, _LONGEST_RUN, _RUNS = 4, 48, 16
+_LONGEST_LANE = 12  # see studies/series/abreast.py
 _SWITCHING = 1e3  # MW of load change that upset a warm start as much as a change of status
 _UNSOLVED = "none"  # the method of a period that raised an error
 
@@ -33,7 +35,8 @@ def solve_independent(
     checkpoint: SeriesCheckpoint | None, progress: Callable[[int, int], Any] | None,
 ) -> SeriesData:  # fmt: skip
     count = len(profiles)
-    size = min(max(math.ceil(count / _RUNS), _SHORTEST_RUN), _LONGEST_RUN)
+    longest = max(_LONGEST_RUN, _LONGEST_LANE * most_lanes(net, options))
+    size = min(max(math.ceil(count / _RUNS), _SHORTEST_RUN), longest)
     runs = np.split(_similar_first(net, profiles), range(size, count, size))
     collector = Collector(profiles.index)
     with closing(_finished_runs(pool, net, profiles, runs, options, checkpoint)) as finished:
@@ -91,6 +94,16 @@ def _finished_runs(
 
 
 def solve_run(net: Network, options: dict[str, Any], profiles: Profiles) -> SeriesData:
+    collector, is_left = Collector(np.arange(len(profiles))), np.ones(len(profiles), dtype=bool)
+    for periods, part in solve_abreast(net, profiles, options):
+        collector.add(periods, part)
+        is_left[periods] = False
+    if len(left := np.flatnonzero(is_left)):
+        collector.add(left, _solve_in_turn(net, options, profiles.at(left)))
+    return collector.series()
+
+
+def _solve_in_turn(net: Network, options: dict[str, Any], profiles: Profiles) -> SeriesData:
     results: list[Result] = []
     warm: dict[str, Result] = {}
     for each in profiles.networks(net):

@@ -25,6 +25,7 @@ class Periods(Network):
     # bus, charge_max, discharge_max (MW), qmin, qmax (MVAr), charge_efficiency, discharge_efficiency, and
     # in MWh energy_min and energy_max at the end of the period and `initial` before the first.
     storage: Table
+    is_coupled: bool = True  # else they only share a solve
     shares: Floats | None = None  # once solved, 2 × periods: the objective, and its part for soft limits
 
     def period(self, table: str, rows: np.ndarray) -> np.ndarray:

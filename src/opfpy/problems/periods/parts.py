@@ -14,6 +14,8 @@ from opfpy.problems.generators import Outputs, tie_outputs
 
 def add_ramps(parts: Builder, net: Periods, outputs: Outputs) -> None:
     """A generator starts and stops freely: only two periods in which it runs are tied."""
+    if not net.is_coupled:
+        return
     gen, gens, each = net.gen, parts.topology.gens, len(net.gen) // net.count
     position = np.full(len(gen), -1)
     position[gens.row[gens.in_base]] = np.arange(gens.in_base.stop)

@@ -13,7 +13,6 @@ from opfpy.network.model import Network
 from opfpy.network.periods import Periods
 from opfpy.network.profiles import Profiles
 from opfpy.network.table import Table
-from opfpy.network.validation.rules import validate
 from opfpy.problems.opf import apply_options
 from opfpy.problems.options import ProblemOptions
 from opfpy.results.result import Result
@@ -22,7 +21,7 @@ from opfpy.studies.controls.study import solve_restricted
 from opfpy.studies.series.engine import CoupledEngine
 from opfpy.studies.series.exclusive import make_exclusive
 from opfpy.studies.series.secure import SecurePeriods
-from opfpy.studies.series.stack import Stack, refuse_uncoupled_options
+from opfpy.studies.series.stack import Stack, check_periods, refuse_uncoupled_options
 from opfpy.studies.series.unstack import unstack
 
 
@@ -33,7 +32,7 @@ def solve_coupled(
     refuse_uncoupled_options(options)
     if isinstance(settings.start, Result):
         raise CaseError("start cannot be a result here: with ramp or storage, all periods are solved at once")
-    _check_periods(net, profiles)
+    check_periods(net, profiles)
     stack = Stack(net, profiles, units, options)
     stacked, options = stack.network(hours, ramp), stack.options(options)
     stacked = replace(stacked, bus=apply_options(stacked, options).bus)
@@ -52,14 +51,3 @@ def solve_coupled(
     if secure:
         secure.report(series)
     return series
-
-
-def _check_periods(net: Network, profiles: Profiles) -> None:
-    """Raise what is wrong while rows and buses still have their own numbers."""
-    if profiles.changes.keys() <= {("bus", "pd"), ("bus", "qd")}:  # any finite load will do
-        return
-    for period, each in enumerate(profiles.networks(net)):
-        try:
-            validate(each)
-        except CaseError as error:
-            raise CaseError(f"in period {period}: {error}") from None

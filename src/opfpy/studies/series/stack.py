@@ -16,6 +16,7 @@ from opfpy.network.profiles import COST_SCALE, Profiles, scaled_costs
 from opfpy.network.quantities import QUANTITIES
 from opfpy.network.table import Table
 from opfpy.network.topology import Contingency
+from opfpy.network.validation.rules import validate
 from opfpy.problems.options import CONTROLS, ProblemOptions
 from opfpy.problems.terms import Constraint, CostTerm
 
@@ -160,3 +161,14 @@ def refuse_uncoupled_options(options: ProblemOptions) -> None:
         )
     if options.max_actions is not None:
         raise CaseError("max_actions cannot be combined with ramp or storage")
+
+
+def check_periods(net: Network, profiles: Profiles) -> None:
+    """Raise what is wrong while rows and buses still have their own numbers."""
+    if profiles.changes.keys() <= {("bus", "pd"), ("bus", "qd")}:  # any finite load will do
+        return
+    for period, each in enumerate(profiles.networks(net)):
+        try:
+            validate(each)
+        except CaseError as error:
+            raise CaseError(f"in period {period}: {error}") from None
