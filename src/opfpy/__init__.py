@@ -30,6 +30,7 @@ _HOMES = {
     "problems.terms": ("Constraint", "CostTerm"),
     "results.batch": ("Batch",),
     "results.data": ("Diagnosis", "Security"),
+    "results.moves": ("Move",),
     "results.result": ("Result",),
     "studies.saved": ("load_result",),
     "results.series.series": ("Series", "load_series"),
@@ -56,6 +57,7 @@ if TYPE_CHECKING:
     from opfpy.problems.terms import Constraint, CostTerm
     from opfpy.results.batch import Batch
     from opfpy.results.data import Diagnosis, Security
+    from opfpy.results.moves import Move
     from opfpy.results.result import Result
     from opfpy.results.series.series import Series, load_series
     from opfpy.solvers.monitor import Iteration
@@ -87,6 +89,7 @@ __all__ = [
     "Limit",
     "Mismatch",
     "Model",
+    "Move",
     "Multipliers",
     "NLPResult",
     "Network",

@@ -1,5 +1,7 @@
 """Advice is spelled as a flag in a shell, and as a keyword in Python."""
 
+import re
+
 import pytest
 
 import opfpy
@@ -58,3 +60,11 @@ def test_a_diagnosis_on_the_screen_in_json_and_in_the_report(capsys, tmp_path):
     for text in screen, capsys.readouterr().out, page.read_text("utf-8"):
         assert "--redispatch" in text and "redispatch=" not in text
     assert "redispatch=True" in opfpy.load_result(saved).diagnosis.summary
+
+
+def test_the_advice_of_an_insecure_case_can_be_typed_as_it_stands(capsys):
+    command = ["solve", "ieee30", "-q", "--contingencies", "branch:1:2"]
+    assert main(command) == 1
+    advice = re.search(r"--soft( \w+=\d+)+", " ".join(capsys.readouterr().out.split()))
+    assert main([*command, *advice[0].split()]) == 0
+    assert "cost of security" in capsys.readouterr().out

@@ -1,12 +1,15 @@
 """What to change, and what it gains."""
 
+import json
 import pickle
+from html import unescape
 
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
 import opfpy
+from opfpy.cli import main
 from opfpy.network.model import bus_rows
 from opfpy.studies import before
 
@@ -158,3 +161,46 @@ def test_options_are_a_copy_in_plain_values():
     assert result.options == {"taps": {7: [0.9, 1.1]}, "contingencies": [("branch", 6)]}
     assert opfpy.solve("ieee14", **result.options).objective == pytest.approx(result.objective)
     assert opfpy.power_flow("ieee14", q_limits=True).options == {"q_limits": True}
+
+
+def test_the_summary_the_page_and_the_tables_say_which_taps_to_move(tmp_path):
+    result = opfpy.solve("case14", objective="losses", taps=(0.9, 1.1), tap_step=0.01, max_actions=1)
+    (tap,) = (move for move in result.moves if move.control == "tap")
+    result.report(tmp_path / "page.html")
+    for text in result.summary(), (tmp_path / "page.html").read_text("utf-8"):
+        assert tap.label in text and f"{tap.after:.4f}" in text and f" to {tap.position_after:g}" in text
+        assert "13.3933 MW" in text and "the case's own power flow, which violates 4 limits" in unescape(text)
+    frames = result.to_pandas()
+    assert frames["moves"].query("control == 'tap'").position_after.tolist() == [tap.position_after]
+    assert set(frames["binding"].multiplier_unit) == {"MW per p.u.", "MW per MVAr"}
+
+
+def test_the_summary_says_which_outage_is_worst_and_what_security_costs():
+    outages = [("branch", row) for row in range(12)]
+    plain, secure = (opfpy.solve("ieee57", model="dc", **more) for more in ({}, {"contingencies": outages}))
+    alone = [opfpy.solve("ieee57", model="dc", contingencies=[each]).objective for each in outages]
+    row, summary = np.argmax(alone), " ".join(secure.summary().split())
+    assert f"worst outage branch {plain.branch.from_bus[row]}-{plain.branch.to_bus[row]} (" in summary
+    assert f"cost of security {secure.objective - plain.objective:,.1f} $/h" in summary
+    assert f"{plain.objective:,.1f} $/h without contingencies" in summary
+
+
+def test_a_period_of_a_series_has_moves_and_options(tmp_path):
+    opfpy.solve_series("ieee14", {"scale": [0.8, 0.9]}, taps=(0.9, 1.1)).save(tmp_path / "day.mat")
+    period, alone = (
+        opfpy.load_series(tmp_path / "day.mat")[1],
+        opfpy.solve("ieee14", load_scale=0.9, taps=(0.9, 1.1)),
+    )
+    assert period.options == {"taps": (0.9, 1.1)}
+    assert period.moves[0].label == alone.moves[0].label
+    assert period.moves[0].change == pytest.approx(alone.moves[0].change, abs=0.01)
+
+
+def test_json_output_has_the_answers_and_options_that_solve_again(tmp_path, capsys):
+    main(["solve", "case14", "-q", "--json", "--objective", "losses", "--taps", "0.9", "1.1"])
+    first = json.loads(capsys.readouterr().out)
+    assert first["before"]["objective"] == pytest.approx(13.393, abs=1e-3)
+    assert {"tap", "vg"} <= {move["control"] for move in first["moves"]}
+    (tmp_path / "options.json").write_text(json.dumps(first["options"]))
+    main(["solve", "case14", "--json", "--options", str(tmp_path / "options.json")])
+    assert json.loads(capsys.readouterr().out)["moves"] == first["moves"]

@@ -1,8 +1,12 @@
 """A bottleneck's figure is checked by relaxing that limit and solving again."""
 
+import json
+import re
+
 import pytest
 
 import opfpy
+from opfpy.cli import main
 from opfpy.network.model import bus_rows
 from opfpy.network.quantities import per_unit_size
 
@@ -80,3 +84,14 @@ def test_the_bottlenecks_of_a_series(ramp):
     line = series[1].diagnosis.bottlenecks[0]
     assert (line.label, line.index) == ("branch 1-2", 0)
     assert line.multiplier == pytest.approx(2.3, rel=0.05)
+    assert series.bottlenecks[0].period == 1 and "branch 1-2 in period 1" in series.summary()
+
+
+def test_the_screen_the_json_and_a_saved_result_name_them(tmp_path, capsys):
+    command = ["solve", "ieee30", "-q", "--load-scale", "1.2"]
+    main([*command, "-o", str(tmp_path / "out.m")])
+    assert re.search(r"Bottlenecks .*\n.*\n  branch 1-2: .* 2\.30% per MVA", capsys.readouterr().out)
+    main([*command, "--json"])
+    printed = json.loads(capsys.readouterr().out)["diagnosis"]["bottlenecks"]
+    saved = opfpy.load_result(tmp_path / "out.m").diagnosis.bottlenecks
+    assert [each["label"] for each in printed] == [each.label for each in saved] != []

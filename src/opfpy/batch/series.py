@@ -27,6 +27,7 @@ from opfpy.powerflow.contingencies import parse_contingencies
 from opfpy.problems.opf import apply_options
 from opfpy.problems.options import ProblemOptions
 from opfpy.problems.ranges import warn_of_missing_ranges
+from opfpy.results.options import kept
 from opfpy.results.series.data import SeriesData
 from opfpy.results.series.series import Series
 from opfpy.results.series.wording import named_periods
@@ -45,7 +46,9 @@ def run_series(
 ) -> Series:  # fmt: skip
     began, hours = time.perf_counter(), checks.positive("hours", hours)
     checks.function("progress", progress, "two arguments")
-    threads, options = options.get("threads"), worker_options(options, executor, folder)
+    given_names, threads = list(options), options.get("threads")
+    options = worker_options(options, executor, folder)
+    given_options = kept({name: threads if name == "threads" else options[name] for name in given_names})
     problem, settings = split_options(options | {"threads": threads}, ProblemOptions, OPFSettings)
     net, units = storage_units(load(source), storage)
     net.gen = Table({name: net.gen[name] for name in net.gen if name != COST_SCALE})  # of an earlier series
@@ -74,6 +77,7 @@ def run_series(
         found.message = _outcome(found)
     if (note := unmodelled_note(net)) and note not in found.message:
         found.message += f"; {note}"
+    found.options = given_options
     found.hours, found.seconds = hours, time.perf_counter() - began
     return Series(**{each.name: getattr(found, each.name) for each in fields(found)})
 

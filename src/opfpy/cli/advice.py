@@ -3,20 +3,20 @@
 from __future__ import annotations
 
 import re
+from copy import copy
 from dataclasses import replace
 from typing import TypeVar
 
 from opfpy.cli.flags import FLAGS
-from opfpy.results.result import Result
 
-AnyResult = TypeVar("AnyResult", bound=Result)
+Found = TypeVar("Found")
 
 _OF_FILES_AND_SERIES = "costs", "shares", "encoding", "decimal", "hours", "ramp", "storage", "checkpoint"
 _NAME = "(?:{})".format("|".join([*FLAGS, *_OF_FILES_AND_SERIES]))
 _ALONE = r"""(?<![\w\-./\\'"])"""  # neither quoted, nor a part of a path or of a flag
 _WHOLE = r"""(?![\w\-/\\'"=]|\.\w)"""
 _KEYWORD = re.compile(
-    rf"""{_ALONE}({_NAME})=(True|False|"[\w.,-]+"|\(-?[\d.]+, -?[\d.]+\)|-?\d[\d.]*\b|(?=\s))"""
+    rf"""{_ALONE}({_NAME})=(True|False|"[\w.,-]+"|\(-?[\d.]+, -?[\d.]+\)|\{{[^}}]*\}}|-?\d[\d.]*\b|(?=\s))"""
 )
 _ENTRY = re.compile(rf"{_ALONE}({_NAME})\['(\w+)'\]")
 # A name such as `taps` is also a word. It is an option where a message begins with it, or says what it needs.
@@ -32,10 +32,16 @@ def in_flags(text: str) -> str:
     return _KEYWORD.sub(_with_value, _OPTIONS.sub(_each, _ENTRY.sub(_entry, text)))
 
 
-def for_the_shell(result: AnyResult) -> AnyResult:
-    """A copy to print or report, whose advice is in flags."""
-    diagnosis = result.diagnosis and replace(result.diagnosis, summary=in_flags(result.diagnosis.summary))
-    return replace(result, message=in_flags(result.message), diagnosis=diagnosis)
+def for_the_shell(found: Found) -> Found:
+    """A result or a series to print or report, with its advice in flags: a copy, if it has any."""
+    message, diagnosis = getattr(found, "message", ""), getattr(found, "diagnosis", None)
+    if in_flags(message) == message and diagnosis is None:
+        return found
+    shown = copy(found)
+    vars(shown)["message"] = in_flags(message)
+    if diagnosis:
+        vars(shown)["diagnosis"] = replace(diagnosis, summary=in_flags(diagnosis.summary))
+    return shown
 
 
 def _flag(name: str) -> str:
@@ -54,5 +60,5 @@ def _with_value(found: re.Match[str]) -> str:
     name, value = found[1], found[2]
     if value in ("True", "False"):
         return _flag(name if value == "True" else f"no_{name}")
-    words = value.strip('"') if value.startswith('"') else value.strip("()").replace(",", "")
+    words = value.replace(": ", "=").replace(", ", " ").strip("(){}").replace('"', "")
     return f"{_flag(name)} {words}".rstrip()

@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from opfpy.cli.advice import in_flags
+from opfpy.cli.advice import for_the_shell, in_flags
 from opfpy.errors import CaseError
 from opfpy.formats.cases import PSSE_SUFFIXES, case_format
 from opfpy.formats.files import write_atomic
@@ -123,12 +123,11 @@ def deliver(result: Result, args: argparse.Namespace, **more: str) -> int:
     from opfpy.results.report import record, text
 
     status = write_files(result, args, result.success)
+    result = for_the_shell(result)
     if args.json:
         print_json("result", record.record(result) | more)
     else:
-        print(
-            in_flags(text.summary(result, [(name.replace("_", " "), value) for name, value in more.items()]))
-        )
+        print(text.summary(result, [(name.replace("_", " "), value) for name, value in more.items()]))
     return status
 
 
@@ -138,7 +137,7 @@ def write_files(found: Any, args: argparse.Namespace, success: bool, more: Seque
     writers: list[tuple[str | None, Callable[[str], None]]] = [
         (args.output, lambda path: found.save(path)),
         (args.csv, found.to_csv),
-        (args.report, lambda path: write_atomic(path, found._page(more))),
+        (args.report, lambda path: write_atomic(path, for_the_shell(found)._page(more))),
     ]
     # Files come first, so that a closed pipe loses none. One that fails does not stop the rest.
     for path, write in writers:

@@ -81,10 +81,11 @@ def run(args: argparse.Namespace) -> int:
     without = _without_storage(net, args, options) if series.success and series.storage.p.size else None
     more = [] if without is None else report.storage_facts(series, without)
     status = output.write_files(series, args, series.success, more)
+    series = output.for_the_shell(series)
     if args.json:
         output.print_json("series", _record(series, without))
     else:
-        print(output.in_flags(report.summary(series, more)))
+        print(report.summary(series, more))
     return status
 
 
@@ -141,5 +142,5 @@ def _record(series: Series, without: Series | None) -> dict[str, Any]:
         | {name: getattr(series, name) for name in names}
         | {"total_without_storage": None if without is None else without.total}
         | {"counts": Counter(series.status), "periods": periods}
-        | {"violations": [asdict(limit) for limit in series.violations]}
+        | {name: [asdict(limit) for limit in getattr(series, name)] for name in ("violations", "bottlenecks")}
     )

@@ -147,7 +147,7 @@ class Limit:
         if self.quantity in ("pg", "qg") and self.name.startswith(("load ", "storage ")):
             value += " injected"  # their own tables count what they draw
         bound = "held at" if self.limit == HELD else f"{self.side} limit"
-        tie = " by max_move" if self.limit == "max_move" else ""
+        tie = " by its largest move" if self.limit == "max_move" else ""
         return f"{element}{after}: {value}, {bound} {self.bound:.{digits}f}{tie}"
 
 

@@ -41,8 +41,8 @@ def add_generation_cost(parts: Builder, outputs: Outputs) -> None:
     if net.gencost is None:
         raise CaseError(
             f"{net.name} has no generator costs (gencost). "
-            'Add them (to a PSS/E case by loading it with costs="grid.rop"), or choose an objective that needs '
-            'none: objective="losses", or else "reactive_losses", "loadability" or "shedding".'
+            'Add them (to a PSS/E case by loading it with costs="grid.rop"), or choose an objective that '
+            'needs none: objective="losses", or else "reactive_losses", "loadability" or "shedding".'
         )
     gen, base = net.gen, gens.in_base
     rows = gens.row[base]

@@ -42,8 +42,8 @@ CONTROLS = {
     "bs": Control("bus", "MVAr", "shunt"),
     "pd": Control("bus", "MW", "load"),
     "pf": Control("dcline", "MW", "transfer"),
-    "vf": Control("dcline", "p.u.", "voltage set-point, from end"),
-    "vt": Control("dcline", "p.u.", "voltage set-point, to end"),
+    "vf": Control("dcline", "p.u.", "voltage set-point at the from end"),
+    "vt": Control("dcline", "p.u.", "voltage set-point at the to end"),
 }
 
 

@@ -17,8 +17,8 @@ from opfpy.results.report.facts import Fact
 class Result(ResultData, Exports):
     """What `solve` and `power_flow` return.
 
-    `to_pandas` and `to_csv` give the tables bus, gen, branch, dcline, binding, violations, history and, of a
-    SCOPF, contingencies.
+    `to_pandas` and `to_csv` give the tables bus, gen, branch, dcline, binding, violations, bottlenecks,
+    moves, history and, of a SCOPF, contingencies.
 
     Attributes
     ----------
@@ -32,10 +32,16 @@ class Result(ResultData, Exports):
         `rounding_cost` the part that discrete positions added.
     bus, gen, branch, dcline : Table
         The tables of `network`, the solved network, with MATPOWER's result columns.
+    moves : list of Move
+        What to change in the case to reach the optimum, the largest first.
+    before : Result or None
+        The case's own power flow, with its `objective` in the same terms. None if it has no solution.
+    options : dict
+        Those that the solve was given, but for a callback, an executor and a result to start from.
     binding, violations : list of Limit
-        The limits that have a price, and those that are exceeded.
+        The limits that have a shadow price, and those that are exceeded.
     prices : Table
-        Each bus's price, split into energy, losses and congestion.
+        Each bus's LMP, split into energy, losses and congestion.
     diagnosis : Diagnosis or None
         Why an infeasible case has no solution.
     security : Security or None

@@ -14,7 +14,8 @@ from opfpy.results.report import facts, tally
 from opfpy.results.report.sheets import Sheet
 
 # In the order of the ranking. Without an optimum, a contingency that is not at fault is "unsolved".
-_STATUSES = ("unsurvivable", "violated", "binding", "islanding", "unsolved", "secure")
+_AT_FAULT = "unsurvivable", "violated", "binding"
+_STATUSES = (*_AT_FAULT, "islanding", "unsolved", "secure")
 
 
 class _Outcome(NamedTuple):
@@ -47,8 +48,12 @@ def _ranked(result: ResultData) -> list[_Outcome]:
     ]  # fmt: skip
 
     def rank(each: _Outcome) -> tuple[int, float]:
-        worst = tally.weight(each.limits[0], not each.binds, result.network.base_mva) if each.limits else 0.0
-        return _STATUSES.index(each.status), -worst
+        """By its congestion rent, or by the sum of its violations."""
+        if each.binds:
+            size = sum(limit.multiplier * abs(limit.bound) for limit in each.limits)
+        else:
+            size = sum(tally.weight(limit, True, result.network.base_mva) for limit in each.limits)
+        return _STATUSES.index(each.status), -size
 
     return sorted(outcomes, key=rank)
 
@@ -59,6 +64,29 @@ def _by_contingency(limits: list[Limit]) -> dict[int, list[Limit]]:
         if limit.contingency is not None:
             found[limit.contingency].append(limit)
     return found
+
+
+def _worst(result: ResultData) -> _Outcome | None:
+    ranked = _ranked(result)
+    return ranked[0] if ranked and ranked[0].status in _AT_FAULT else None
+
+
+def worst_position(result: ResultData) -> int | None:
+    return first.position if (first := _worst(result)) else None
+
+
+def worst(result: ResultData) -> list[facts.Fact]:
+    """The first of the ranking, and why."""
+    if (first := _worst(result)) is None:
+        return (
+            [("worst outage", "none (no limit binds after an outage)")]
+            if result.security and result.success
+            else []
+        )
+    why = str(replace(first.limits[0], contingency=None)) if first.limits else "no dispatch survives it"
+    if first.binds:
+        why += f", shadow price {facts.price_or_excess(result, first.limits[0], True)}"
+    return [("worst outage", f"{first.outage} ({why})")]
 
 
 def table(result: ResultData) -> Table:

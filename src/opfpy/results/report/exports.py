@@ -14,7 +14,7 @@ from opfpy.results.report.facts import Fact
 # The names of the tables of all studies, so that a command can tell beforehand which files it may write.
 TABLE_NAMES = (
     "bus", "gen", "branch", "dcline", "storage", "binding", "violations", "limits", "history",
-    "contingencies", "intact", "scenarios", "periods",
+    "moves", "bottlenecks", "contingencies", "intact", "scenarios", "periods",
 )  # fmt: skip
 
 

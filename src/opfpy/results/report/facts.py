@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -13,18 +14,21 @@ from opfpy.network.names import Names
 from opfpy.network.names import printable as printable
 from opfpy.network.quantities import Limit
 from opfpy.network.topology import ISOLATED
-from opfpy.results.data import OBJECTIVE_UNITS, ResultData, Security
+from opfpy.results.data import OBJECTIVE_UNITS, ResultData, Security, price_unit
 
 Fact = tuple[str, str]  # a label and its value, which may end in a remark in brackets
+BOTTLENECKS, BINDING = "Bottlenecks", "Binding limits"
 _NAMED = 5  # contingencies of a list
 
 
 class Listing(NamedTuple):
-    """A list of limits, the most important first."""
+    """A list of limits, with the figure that ranks them."""
 
     title: str
+    order: str
     limits: list[Limit]
-    priced: bool  # they bind, and have a price; else they are exceeded by some amount
+    measure: str  # the figure's name
+    figure: Callable[[Limit], str]
 
 
 class Optimised(Protocol):
@@ -61,9 +65,7 @@ def objective(result: ResultData) -> str:
 
 def per(result: Optimised, quantity_unit: str) -> str:
     """The unit of a multiplier."""
-    if result.objective_name == "cost" and quantity_unit.startswith("M"):
-        return f"$/{quantity_unit.removesuffix('h')}h"
-    return f"{unit(result)} per {quantity_unit.removesuffix('s') or 'unit'}".lstrip()
+    return price_unit(result.objective_name, quantity_unit)
 
 
 def has_prices(result: ResultData) -> bool:
@@ -114,6 +116,7 @@ def facts(result: ResultData) -> list[Fact]:
         found.append(("of it for soft limits", f"{number(result.penalty)} {unit(result)}".rstrip()))
     if result.rounding_cost is not None:
         found.append(("rounding cost", f"{number(result.rounding_cost, 4)} {unit(result)}".rstrip()))
+    found += _before(result)
     found.append(("generation", f"{number(net.gen.pg[net.gen.status > 0].sum(), 4)} MW"))
     found.append(("load", f"{number(total_load(result), 4)} MW"))
     if "shed" in bus:
@@ -127,8 +130,26 @@ def facts(result: ResultData) -> list[Fact]:
     if result.model != "dc":
         found.append(("voltages", _span(bus.vm[live], bus.id[live], "p.u.")))
     if has_prices(result):
-        found.append(("prices", _span(bus.lam_p[live], bus.id[live], per(result, "MW"))))
+        found.append(("LMPs", _span(bus.lam_p[live], bus.id[live], per(result, "MW"))))
     return found
+
+
+def _before(result: ResultData) -> list[Fact]:
+    """The objective in the case's own power flow, and what the optimum makes of it."""
+    if result._flow_before is None or result._present is None:
+        return []
+    if (before := result.before) is None:
+        return [("before", "unknown (the case's own power flow has no solution)")]
+    count = len({(each.element, each.index, each.limit) for each in before.violations})
+    state = f"violates {counted(count, 'limit')}" if count else "keeps all limits"
+    found = [("before", f"{objective(before)} (the case's own power flow, which {state})")]
+    if result.objective_name in ("loadability", "shedding"):  # of 0
+        return found
+    change = result.objective - result.penalty - before.objective
+    share = f"{100 * change / abs(before.objective):+z.2f}%" if before.objective else ""
+    remark = ", ".join(filter(None, [share, "without the penalties" if result.penalty else ""]))
+    sign = "+" if number(change, 4).strip("0.") and change > 0 else ""
+    return [*found, ("change", f"{sign}{number(change, 4)} {unit(result)}" + (remark and f" ({remark})"))]
 
 
 def _last_iteration(result: ResultData) -> list[Fact]:
@@ -150,7 +171,7 @@ def security_facts(result: ResultData) -> list[Fact]:
         return []
     found = [("contingencies", f"{len(security.contingencies):,} ({len(security.enforced):,} in the model)")]
     if math.isfinite(security.cost):
-        found.append(("cost of security", f"{number(security.cost, 4)} {unit(result)}".rstrip()))
+        found.append(("cost of security", _cost_of_security(result, security.cost)))
     for label, positions in (
         ("not survivable", security.unsurvivable),
         ("beyond soft limits", security.violated),
@@ -162,6 +183,16 @@ def security_facts(result: ResultData) -> list[Fact]:
     return found
 
 
+def _cost_of_security(result: ResultData, cost: float) -> str:
+    without = result.objective + cost * (1 if result.objective_name == "loadability" else -1)
+    figure, base = (f"{text} {unit(result)}".rstrip() for text in (number(cost, 4), number(without)))
+    if result.penalty:
+        plain = f"{number(result.objective - result.penalty)} {unit(result)}"
+        return f"{figure} (with the penalties; {plain} without them, against {base} without contingencies)"
+    share = f"{100 * cost / abs(without):z,.2f}% of" if abs(without) > result.tol else "against"
+    return f"{figure} ({share} {base} without contingencies)"
+
+
 def _some(security: Security, positions: list[int], net: Network) -> str:
     names = Names(net)
     named = [names.outages(security.contingencies[position]) for position in positions[:_NAMED]]
@@ -171,27 +202,44 @@ def _some(security: Security, positions: list[int], net: Network) -> str:
 
 
 def listings(result: ResultData) -> list[Listing]:
+    def exceeded(title: str) -> Listing:
+        return Listing(title, "worst first", violated(result), "exceeded by", _excess)
+
+    def price(limit: Limit) -> str:
+        return price_or_excess(result, limit, True)
+
     if result.diagnosis is not None:
-        found = [Listing("Limits in the way", result.diagnosis.violations, False)]
+        found = [bottleneck_listing(result.diagnosis.bottlenecks), exceeded("Limits in the way")]
     elif result.success:
-        title = "Violated soft limits" if result.penalty else "Violated limits"
-        found = [Listing(title, result.violations, False), Listing("Binding limits", result.binding, True)]
+        found = [
+            exceeded("Violated soft limits" if result.penalty else "Violated limits"),
+            Listing(BINDING, "highest shadow price first", result.binding, "shadow price", price),
+        ]
     else:
         found = []
     return [listing for listing in found if listing.limits]
 
 
+def bottleneck_listing(limits: list[Limit]) -> Listing:
+    return Listing(BOTTLENECKS, "most important first", limits, "relaxing it cuts the violation by", _relief)
+
+
+def _excess(limit: Limit) -> str:
+    return amount(limit.amount, limit.unit)
+
+
+def _relief(limit: Limit) -> str:
+    """A whole p.u. of voltage is no step that anyone would take."""
+    if limit.unit == "p.u.":
+        return f"{number(limit.multiplier / 100, 3)}% per 0.01 p.u."
+    return number(limit.multiplier, _price_digits(limit.multiplier) - 1) + limit.multiplier_unit
+
+
 def price_or_excess(result: Optimised, limit: Limit, priced: bool) -> str:
     if priced:
         return f"{number(limit.multiplier, _price_digits(limit.multiplier))} {per(result, limit.unit)}"
-    return amount(limit.amount, limit.unit)
+    return _excess(limit)
 
 
 def amount(value: float, in_unit: str) -> str:
     return f"{number(value, 5 if in_unit == 'p.u.' else 4)} {in_unit}".rstrip()
-
-
-def heading(listing: Listing, most: int) -> str:
-    count = len(listing.limits)
-    part = f"the {most} {'dearest' if listing.priced else 'worst'} of " if count > most else ""
-    return f"{listing.title} ({part}{count:,})"

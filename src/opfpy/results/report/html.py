@@ -8,7 +8,7 @@ from html import escape
 
 from opfpy.network.quantities import Limit
 from opfpy.results.data import ResultData
-from opfpy.results.report import contingencies, facts, page, plots, tally
+from opfpy.results.report import contingencies, facts, moves, page, plots, tally
 from opfpy.results.report.facts import Fact, Listing
 from opfpy.results.report.sheets import Sheet
 
@@ -21,11 +21,12 @@ def result_page(result: ResultData, more: Sequence[Fact]) -> str:
     body = [
         page.cards([*facts.facts(result), *more]),
         "" if diagnosis is None else page.alert("Why there is no solution", diagnosis.summary),
-        page.cards(facts.security_facts(result)),
-        *(page.listing(_sheet(result, listing)) for listing in listings if not listing.priced),
+        page.cards([*facts.security_facts(result), *contingencies.worst(result)]),
+        *(page.listing(_sheet(listing)) for listing in listings if listing.title != facts.BINDING),
         page.listing(contingencies.sheet(result)),
         page.pictures(result, plots.PLOTS, partial(_caveat, result)),
-        *(page.listing(_sheet(result, listing)) for listing in listings if listing.priced),
+        *map(page.listing, moves.sheets(result)),
+        *(page.listing(_sheet(listing)) for listing in listings if listing.title == facts.BINDING),
     ]
     remark = f"{facts.size(result.network)} · {facts.effort(result)}"
     return page.document(result.network.name, result.status, facts.message(result), remark, body)
@@ -33,7 +34,8 @@ def result_page(result: ResultData, more: Sequence[Fact]) -> str:
 
 def notebook_view(result: ResultData) -> str:
     """Takes the notebook's own styles, light or dark."""
-    figures = [*facts.facts(result), *facts.security_facts(result), ("solver", facts.effort(result))]
+    figures = [*facts.facts(result), *facts.security_facts(result), *contingencies.worst(result)]
+    figures.append(("run", facts.effort(result)))
     left = 'style="text-align:left"'
     rows = "".join(
         f"<tr><th {left}>{escape(label)}</th><td {left}>{escape(value)}</td></tr>" for label, value in figures
@@ -42,22 +44,20 @@ def notebook_view(result: ResultData) -> str:
         f"<p><b>{escape(facts.printable(result.network.name))}: {escape(result.status)}</b>",
         f" ({facts.size(result.network)})<br>{escape(result.message)}</p><table>{rows}</table>",
     ]
-    for listing in facts.listings(result):
-        sheet = _sheet(result, listing)
+    for sheet in *moves.sheets(result), *map(_sheet, facts.listings(result)):
         parts += [f"<p><b>{sheet.heading(_IN_NOTEBOOK)}</b></p>", page.table(sheet, _IN_NOTEBOOK)]
     # The classes keep MathJax from reading what stands between two $ as a formula.
     return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'
 
 
-def _sheet(result: ResultData, listing: Listing) -> Sheet:
+def _sheet(listing: Listing) -> Sheet:
     def cells(limit: Limit) -> list[str]:
         words = limit.label, limit.outage, tally.limit_kind(limit) + _ENDS.get(limit.quantity, "")
         numbers = [facts.amount(value, limit.unit) for value in (limit.value, limit.bound)]
-        return [*words, *numbers, facts.price_or_excess(result, limit, listing.priced)]
+        return [*words, *numbers, listing.figure(limit)]
 
-    last, order = ("shadow price", "highest first") if listing.priced else ("exceeded by", "worst first")
-    header = "element", "after the loss of", "limit", "value", "bound", last
-    return Sheet(listing.title, order, header, 3, listing.limits, cells)
+    header = "element", "after the loss of", "limit", "value", "bound", listing.measure
+    return Sheet(listing.title, listing.order, header, 3, listing.limits, cells)
 
 
 def _caveat(result: ResultData, plot: str) -> str:

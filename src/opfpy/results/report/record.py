@@ -8,7 +8,8 @@ import numpy as np
 
 from opfpy.network.quantities import Limit
 from opfpy.results.data import Diagnosis, ResultData, Security
-from opfpy.results.report import facts
+from opfpy.results.options import as_in_a_file
+from opfpy.results.report import contingencies, facts
 
 
 def record(result: ResultData) -> dict[str, Any]:
@@ -31,11 +32,20 @@ def record(result: ResultData) -> dict[str, Any]:
         "price_range": _range(bus.lam_p[live]) if facts.has_prices(result) else None,
         "penalty": float(result.penalty),
         "rounding_cost": result.rounding_cost,
+        "options": as_in_a_file(result.options),
+        "before": _before(result.before) if solved and result.before else None,
+        "moves": [vars(move) | {"change": move.change} for move in result.moves],
         "binding": limit_records(result.binding) if solved else [],
         "violations": limit_records(result.violations) if solved else [],
         "diagnosis": None if diagnosis is None else _diagnosis(diagnosis),
-        "security": None if security is None else _security(security),
+        "security": None
+        if security is None
+        else _security(security) | {"worst": contingencies.worst_position(result)},
     }
+
+
+def _before(flow: ResultData) -> dict[str, Any]:
+    return {"objective": flow.objective, "losses": flow.losses, "violations": limit_records(flow.violations)}
 
 
 def _diagnosis(diagnosis: Diagnosis) -> dict[str, Any]:
@@ -44,6 +54,7 @@ def _diagnosis(diagnosis: Diagnosis) -> dict[str, Any]:
         "proven": diagnosis.proven,
         "confirmed": diagnosis.confirmed,
         "violations": limit_records(diagnosis.violations),
+        "bottlenecks": limit_records(diagnosis.bottlenecks),
     }
 
 

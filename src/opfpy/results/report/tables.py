@@ -20,6 +20,7 @@ from opfpy.network.table import Table
 from opfpy.network.topology import Elements
 from opfpy.problems.branches import ratings
 from opfpy.results.data import ResultData
+from opfpy.results.report import moves
 
 # What a spreadsheet leaves alone begins with a letter, and is no truth value and no date such as MAR1.
 _MONTH = "(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)(uary|ruary|ch|il|e|y|ust|t|tember|ober|ember)?"
@@ -55,6 +56,8 @@ def tables(result: ResultData) -> dict[str, Table]:
         "dcline": _numbered(result.dcline),
         "binding": limit_table(result.binding if result.success else []),
         "violations": limit_table(violations),
+        "bottlenecks": limit_table(result.diagnosis.bottlenecks if result.diagnosis else []),
+        "moves": moves.table(result),
         "history": result.history,
     }
 

@@ -5,11 +5,14 @@ from __future__ import annotations
 import textwrap
 from collections.abc import Sequence
 
+from opfpy.network.quantities import Limit
 from opfpy.results.data import ResultData
-from opfpy.results.report import facts
+from opfpy.results.report import contingencies, facts, moves
 from opfpy.results.report.facts import Fact, Listing
+from opfpy.results.report.sheets import Sheet
 
-_BINDING_SHOWN, _VIOLATED_SHOWN = 8, 20
+_SHOWN = {facts.BOTTLENECKS: 5, facts.BINDING: 8}
+_VIOLATED_SHOWN, _MOVES_SHOWN, _SWITCHING_SHOWN = 20, 5, 10
 _WIDTH = 100
 
 
@@ -28,7 +31,8 @@ def summary(result: ResultData, more: Sequence[Fact] = ()) -> str:
         ("status", f"{result.status}: {facts.message(result)}".removesuffix(": ")),
         *facts.facts(result),
         *facts.security_facts(result),
-        ("effort", facts.effort(result)),
+        *contingencies.worst(result),
+        ("run", facts.effort(result)),
         *more,
     ]
     lines = [f"{facts.printable(result.network.name)}: {facts.size(result.network)}"]
@@ -37,8 +41,11 @@ def summary(result: ResultData, more: Sequence[Fact] = ()) -> str:
         lines += textwrap.wrap(f"  {line}", _WIDTH, subsequent_indent=indent, break_on_hyphens=False)
     if diagnosis is not None:
         lines += ["", *textwrap.wrap(diagnosis.summary, _WIDTH)]
+    actions = max(_SWITCHING_SHOWN, result.options.get("max_actions") or 0)
+    for each in moves.sheets(result):
+        lines += each.lines(actions if each.title == moves.SWITCHING else _MOVES_SHOWN)
     for listing in facts.listings(result):
-        lines += ["", *_listing(result, listing)]
+        lines += sheet(listing).lines(_SHOWN.get(listing.title, _VIOLATED_SHOWN))
     return "\n".join(lines)
 
 
@@ -47,10 +54,8 @@ def aligned(rows: Sequence[Sequence[str]]) -> list[str]:
     return ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
 
 
-def _listing(result: ResultData, listing: Listing) -> list[str]:
-    priced, rows = listing.priced, []
-    most = _BINDING_SHOWN if priced else _VIOLATED_SHOWN
-    for limit in listing.limits[:most]:
-        amount = facts.price_or_excess(result, limit, priced)
-        rows.append((str(limit), amount if priced else f"by {amount}"))
-    return [f"{facts.heading(listing, most)}:", *(f"  {line}" for line in aligned(rows))]
+def sheet(listing: Listing) -> Sheet:
+    def cells(limit: Limit) -> list[str]:
+        return [str(limit), listing.figure(limit)]
+
+    return Sheet(listing.title, listing.order, ("limit", listing.measure), 1, listing.limits, cells)

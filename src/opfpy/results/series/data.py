@@ -5,6 +5,7 @@ from __future__ import annotations
 from copy import deepcopy
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -16,7 +17,8 @@ from opfpy.network.profiles import with_tables
 from opfpy.network.quantities import Limit, Reading
 from opfpy.network.table import Table
 from opfpy.network.unread import UNMODELLED_FIELD, stated_omissions
-from opfpy.results.data import Diagnosis, Security
+from opfpy.results.data import Diagnosis, Security, with_price_units
+from opfpy.results.moves import Present
 from opfpy.results.result import Result
 from opfpy.results.series.columns import Columns, in_period
 from opfpy.solvers.monitor import Monitor
@@ -51,6 +53,7 @@ class SeriesData:
     iterations: int = 0
     seconds: float = 0.0
     history: Table = field(default_factory=no_history)  # of coupled periods
+    options: dict[str, Any] = field(default_factory=dict)  # those of `solve`
     # READING_COLUMNS and `period`, for the limits that are reached and for those of the user's own sums.
     _limits: dict[str, Table] = field(default_factory=dict)
     _diagnoses: dict[int, Diagnosis] = field(default_factory=dict)
@@ -93,6 +96,15 @@ class SeriesData:
             found += [replace(limit, period=period) for limit in self._named(limits, period)]
         return found
 
+    @cached_property
+    def bottlenecks(self) -> list[Limit]:
+        """Those of the infeasible periods: the most important of each before the second of any."""
+        found: dict[Limit, int] = {}  # coupled periods share theirs
+        for period, diagnosis in sorted(self._diagnoses.items()):
+            for rank, limit in enumerate(diagnosis.bottlenecks):
+                found[replace(limit, period=period) if limit.period is None else limit] = rank
+        return sorted(found, key=found.__getitem__)
+
     def __len__(self) -> int:
         return len(self.index)
 
@@ -102,7 +114,8 @@ class SeriesData:
 
     def _named(self, limits: list[Limit], period: int) -> list[Limit]:
         security = self._securities.get(period)
-        return self._names.limits(limits, security.contingencies if security else ())
+        named = self._names.limits(limits, security.contingencies if security else ())
+        return with_price_units(named, self.objective_name)
 
     def _readings(self, period: int) -> dict[str, Reading]:
         found = {}
@@ -134,5 +147,11 @@ class SeriesData:
             model=self.model,
             diagnosis=self._diagnoses.get(period),
             security=self._securities.get(period),
+            options=deepcopy(self.options),
             _readings=self._readings(period),
+            _present=Present.of(replace(self.network, bus=self._unshed(net.bus))),
         )
+
+    def _unshed(self, solved: Table) -> Table:
+        """The case's buses with a period's whole load."""
+        return self.network.bus.with_columns(pd=solved.pd + (solved.shed if "shed" in solved else 0))

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from datetime import datetime
 from typing import Any, TypeVar
 
@@ -45,6 +45,7 @@ class _Plain:
     limits: dict[str, Table]
     diagnoses: dict[int, Diagnosis]
     securities: dict[int, Security]
+    options: dict[str, Any] = field(default_factory=dict)
 
 
 def _attribute(name: str) -> str:

@@ -12,7 +12,7 @@ from opfpy.network.topology import ISOLATED
 from opfpy.results.report import facts, page, tally
 from opfpy.results.report.facts import Fact, counted, number
 from opfpy.results.report.sheets import Sheet
-from opfpy.results.report.text import aligned
+from opfpy.results.report.text import aligned, sheet
 from opfpy.results.series import plots
 from opfpy.results.series.data import SeriesData
 from opfpy.results.series.tables import recurring
@@ -100,15 +100,19 @@ def summary(series: SeriesData, more: Sequence[Fact] = ()) -> str:
     figures = [
         ("status", f"{status(series)}: {series.message}"),
         *_figures(series, more),
-        ("solver", _work(series)),
+        ("run", _work(series)),
     ]
     lines = [f"{facts.printable(series.network.name)}: {_size(series)}"]
     indent = " " * (max(len(name) for name, _ in figures) + 4)
     for line in aligned(figures):
         lines += textwrap.wrap(f"  {line}", _WIDTH, subsequent_indent=indent, break_on_hyphens=False)
-    for sheet in _sheets(series):
-        lines += sheet.lines(_IN_TEXT)
+    for each in _bottlenecks(series), *_sheets(series):
+        lines += each.lines(_IN_TEXT) if each.items else []
     return "\n".join(lines)
+
+
+def _bottlenecks(series: SeriesData) -> Sheet:
+    return sheet(facts.bottleneck_listing(series.bottlenecks))
 
 
 def _sheets(series: SeriesData) -> list[Sheet]:
@@ -118,6 +122,12 @@ def _sheets(series: SeriesData) -> list[Sheet]:
 def series_page(series: SeriesData, more: Sequence[Fact]) -> str:
     lists = list(map(page.listing, _sheets(series)))
     violated = lists.pop(0) if series.violations else ""
-    body = [page.cards(_figures(series, more)), violated, page.pictures(series, plots.PLOTS), *lists]
+    body = [
+        page.cards(_figures(series, more)),
+        page.listing(_bottlenecks(series)),
+        violated,
+        page.pictures(series, plots.PLOTS),
+        *lists,
+    ]
     remark = f"Time series · {_size(series)} · {_work(series)}"
     return page.document(series.network.name, status(series), series.message, remark, body)

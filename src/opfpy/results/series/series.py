@@ -37,6 +37,10 @@ class Series(SeriesData, Exports):
     binding, violations : list of Limit
         The limits that have a price; and those in the way of an infeasible period, or soft and exceeded.
         Each names its `period`.
+    bottlenecks : list of Limit
+        Those of the diagnoses, most important first.
+    options : dict
+        Those of `solve` that it was given.
     hours, network, iterations, seconds
         The length of a period, the network as it was given, and the work that all periods took.
 
@@ -62,9 +66,10 @@ class Series(SeriesData, Exports):
         files.save_series(self, path)
 
     def to_pandas(self) -> dict[str, Any]:
-        """DataFrames by name: periods, bus, gen, branch, dcline, storage, binding, violations and limits.
+        """DataFrames by name: periods, bus, gen, branch, dcline, storage, binding, violations, bottlenecks
+        and limits.
 
-        All but the last three have `index` as theirs. `frames["gen"]["pg"]` has a column for each
+        All but the last four have `index` as theirs. `frames["gen"]["pg"]` has a column for each
         generator; `to_csv` gives those titles such as `pg_3`.
         """
         return tables.to_pandas(self)

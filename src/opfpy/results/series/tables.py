@@ -69,6 +69,7 @@ def _limits(series: SeriesData) -> dict[str, Table]:
     for name, is_violated in ("binding", False), ("violations", True):
         ranked = sorted(getattr(series, name), key=lambda limit: -tally.weight(limit, is_violated, base))
         tables[name] = limit_table(ranked, periods=True)
+    tables["bottlenecks"] = limit_table(series.bottlenecks, periods=True)
     return tables | {"limits": tally.table(recurring(series))}
 
 

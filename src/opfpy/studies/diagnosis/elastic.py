@@ -18,7 +18,7 @@ from opfcore.pairs.bounds import Bounds
 from opfpy.engine import Engine, make_result
 from opfpy.network.model import Network
 from opfpy.network.names import Names
-from opfpy.network.quantities import BASE, QUANTITIES, Limit, per_unit_size
+from opfpy.network.quantities import BASE, HELD, QUANTITIES, Limit, per_unit_size
 from opfpy.network.table import Table
 from opfpy.network.topology import Contingency
 from opfpy.problems import starts
@@ -137,6 +137,12 @@ class _Elastic:
                 return roomy._infeasible(cause, stalled, found)
         return self._infeasible(cause, stalled, found)
 
+    def _blame(self, holding: list[Limit]) -> str:
+        worst = self.violations[0]
+        if not holding or (holding[0].label, holding[0].limit) == (worst.label, worst.limit):
+            return str(worst)
+        return f"{worst}; the main bottleneck is {holding[0]}"
+
     def _infeasible(self, cause: str | None, stalled: Point | None, holding: list[Limit]) -> Result:
         relaxed = relax(self.original.net, self.options, self.violations, self.served)
         indicators = _indicators(self.original, stalled)
@@ -145,10 +151,13 @@ class _Elastic:
         if cause:
             summary, message, proven = cause, cause, True
         elif proven := self.original.is_dc and self.is_clear and not self.options.soft:
-            summary, message = _LINEAR, f"no feasible point exists; {self.violations[0]}"
+            summary, message = _LINEAR, f"no feasible point exists; {self._blame(holding)}"
         else:
             summary = _LOCAL
-            message = f"no feasible point was found (a local finding, not a proof); {self.violations[0]}"
+            message = f"no feasible point was found (a local finding, not a proof); {self._blame(holding)}"
+        is_held = any((each.quantity, each.limit) == ("pg", HELD) for each in self.violations)
+        if is_held and not cause and not self.options.redispatch:
+            summary += " Generators are held at their PG: redispatch=True frees them."
         diagnosis = Diagnosis(
             summary, self.violations, relaxed, bool(proven), indicators, bottlenecks=holding
         )

@@ -15,6 +15,8 @@ from opfpy.results.data import Security
 from opfpy.results.result import Result
 
 _NAMED = 5  # in the message
+_SOFT_ADVICE = "For the nearest to a secure dispatch, and its cost, put a price on violations: soft={{{}}}."
+_SOFT_PRICES = {"ac": '"flow": 1000, "reactive": 1000, "voltage": 100000', "dc": '"flow": 1000'}
 
 
 @dataclass
@@ -40,6 +42,8 @@ class Ledger:
         if result.diagnosis and self.unsurvivable:
             finding = "exists" if result.diagnosis.proven else "was found (a local finding, not a proof)"
             result.message = f"no secure dispatch {finding}"
+            advice = _SOFT_ADVICE.format(_SOFT_PRICES[result.model])
+            result.diagnosis = replace(result.diagnosis, summary=f"{result.diagnosis.summary} {advice}")
         elif not base.success:
             result.message = f"even without contingencies: {result.message}"
         if not is_finished:

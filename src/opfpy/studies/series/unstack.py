@@ -101,6 +101,8 @@ def _diagnoses(stack: Stack, result: Result) -> tuple[dict[int, Diagnosis], str]
     message = "no schedule exists" if whole.proven else "no schedule was found (a local finding, not a proof)"
     if limits:
         message += f"; limits are in the way in {named_periods(periods)}: {named_limits(limits)}"
+    if bottlenecks:
+        message += f"; the main bottleneck is {bottlenecks[0]}"
     relaxed, diagnoses = stack.tables(whole.relaxed), {}
     no_indicators = Table({name: whole.indicators[name][:0] for name in whole.indicators})
     for period in periods:
