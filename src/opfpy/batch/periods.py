@@ -25,7 +25,7 @@ from opfpy.studies.series.abreast import most_lanes, solve_abreast
 # A run begins with a cold start, which is worth about three warm ones. The sizes depend on the series alone,
 # so that no result depends on the workers.
 _SHORTEST_RUN, _LONGEST_RUN, _RUNS = 4, 48, 16
-_LONGEST_LANE = 12  # see studies/series/abreast.py
+_LONGEST_LANE = 8  # see studies/series/abreast.py
 _SWITCHING = 1e3  # MW of load change that upset a warm start as much as a change of status
 _UNSOLVED = "none"  # the method of a period that raised an error
 

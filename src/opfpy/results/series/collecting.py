@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -17,6 +17,7 @@ from opfpy.results.series.columns import Columns, compact, is_constant, repeated
 from opfpy.results.series.data import OUTCOMES, READING_COLUMNS, TABLES, SeriesData
 
 _NEAR = 1e-4  # p.u. from a limit; `quantities.binding` looks no farther
+_SPARE = 4  # times the readings that the periods so far let one expect
 
 
 def from_results(net: Network, index: np.ndarray, results: Sequence[Result]) -> SeriesData:
@@ -74,13 +75,37 @@ def in_order(limits: Table) -> Table:
     return _rows(limits, np.argsort(limits.period, kind="stable"))
 
 
+class _Readings:
+    """Of one quantity, as they come. Joining pieces at the end would need their memory twice."""
+
+    def __init__(self) -> None:
+        self._columns: dict[str, np.ndarray] = {}
+        self._count = 0
+
+    def extend(self, columns: Mapping[str, np.ndarray], share_done: float) -> None:
+        used, self._count = self._count, self._count + len(columns["period"])
+        for name, values in columns.items():
+            held = self._columns.setdefault(name, values[:0].copy())
+            if len(held) < self._count:  # room that is never written to takes no memory
+                self._columns[name] = np.empty(int(_SPARE * self._count / share_done), held.dtype)
+                self._columns[name][:used] = held[:used]
+            self._columns[name][used : self._count] = values
+
+    def in_order(self) -> Table:
+        columns = {name: held[: self._count] for name, held in self._columns.items()}
+        order = np.argsort(columns["period"], kind="stable")
+        for values in columns.values():
+            values[:] = values[order]
+        return Table(columns)
+
+
 class Collector:
     """Puts together series that each hold some of the periods, as they come."""
 
     def __init__(self, index: np.ndarray) -> None:
         self._index, self.done = index, 0
         self._tables: dict[str, dict[str, np.ndarray]] = {name: {} for name in TABLES}
-        self._limits: dict[str, list[Table]] = defaultdict(list)
+        self._limits: dict[str, _Readings] = defaultdict(_Readings)
         self._outcomes: dict[str, np.ndarray] = {}
         self._findings: dict[str, dict[int, Any]] = {"_diagnoses": {}, "_securities": {}}
 
@@ -98,19 +123,15 @@ class Collector:
             if name not in self._outcomes:
                 self._outcomes[name] = np.empty(len(self._index), part.periods[name].dtype)
             self._outcomes[name][periods] = part.periods[name]
+        share_done = (self.done + len(periods)) / len(self._index)
         for name, limits in part._limits.items():
-            self._limits[name].append(Table(vars(limits) | {"period": periods[limits.period]}))
+            self._limits[name].extend(vars(limits) | {"period": periods[limits.period]}, share_done)
         for name, findings in self._findings.items():
             findings |= {int(periods[k]): each for k, each in getattr(part, name).items()}
         self._last, self.done = part, self.done + len(periods)
 
     def series(self) -> SeriesData:
-        limits = {}
-        for name in sorted(self._limits, key=list(QUANTITIES).index):
-            parts = self._limits.pop(name)
-            joined = Table({column: np.concatenate([each[column] for each in parts]) for column in parts[0]})
-            del parts
-            limits[name] = in_order(joined)
+        limits = {name: self._limits[name].in_order() for name in QUANTITIES if name in self._limits}
         members: dict[str, Any] = {name: Columns(columns) for name, columns in self._tables.items()}
         members |= {name: dict(sorted(findings.items())) for name, findings in self._findings.items()}
         periods = Table(self._outcomes)

@@ -29,7 +29,7 @@ from opfpy.studies.diagnosis.plain_causes import plain_cause
 from opfpy.studies.series.stack import Stack, check_periods
 from opfpy.studies.series.unstack import unstack
 
-_BUSES = 2000  # of all lanes together; more no longer fit the processor's cache
+_BUSES = 1800  # of all lanes together; more no longer fit the processor's cache
 _FEWEST_LANES, _MOST_LANES = 6, 32  # all take the iterations of the slowest
 _LEAST_STEPS = 4  # of a lane, whose first period starts cold
 
