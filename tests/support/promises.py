@@ -150,5 +150,12 @@ def handed_to_users():
     problem = opfpy.NLP(x0=[1.0], objective=lambda x: x @ x, gradient=lambda x: x)
     minimum = opfpy.minimize(problem, max_iter=1)
     yield from (result, result.network, result.interfaces, result.security, diagnosis, rows[0])
-    yield from (diagnosis.violations[0], screening, screening.base, opfpy.Model(GRID), opfpy.Scenario(GRID))
+    yield from (
+        result.moves[0],
+        diagnosis.violations[0],
+        screening,
+        screening.base,
+        opfpy.Model(GRID),
+        opfpy.Scenario(GRID),
+    )
     yield from (problem, minimum, minimum.multipliers, opfpy.check_derivatives(problem)[0])

@@ -14,6 +14,7 @@ from opfpy.errors import CaseError
 from opfpy.executors.pool import ExecutorGone
 from opfpy.network.model import LAYOUTS, Layout, Network
 from opfpy.network.table import Table
+from opfpy.results.options import kept
 from opfpy.results.result import Result
 from opfpy.solvers.settings import DEFAULTS, Settings
 from opfpy.studies.choice import solve_in
@@ -44,6 +45,7 @@ def failed_result(name: str, error: BaseException, options: dict[str, Any]) -> R
         history=settings.new_monitor().table(),
         network=Network(name, 100.0, tables["bus"], tables["gen"], tables["branch"], tables["dcline"]),
         tol=settings.tol,
+        options=kept(options),
     )
 
 

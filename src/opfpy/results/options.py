@@ -55,6 +55,8 @@ def as_in_a_file(value: Any) -> Any:
         return [as_in_a_file(item) for item in value]
     if not is_dataclass(value):
         return value
+    if isinstance(value, Method) and type(value) not in METHODS.values():  # which could not be made again
+        return value.name
     stated = {"name": value.name} if isinstance(value, Method) else {}
     for each in fields(value):
         if (item := getattr(value, each.name)) != each.default:
