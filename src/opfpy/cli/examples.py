@@ -6,8 +6,8 @@ EXAMPLES = {
     opfpy solve ieee118 --report report.html
   Volt/VAr control: which five tap changers to move, and to where:
     opfpy solve ieee118 --objective losses --redispatch --taps 0.9 1.1 --tap-step 0.0125 --max-actions 5
-  Security-constrained OPF (SCOPF), and what security costs:
-    opfpy solve ieee14 --contingencies n-1 --corrective 0.1
+  Security-constrained OPF (SCOPF), and what security costs; n-1 takes all outages:
+    opfpy solve ieee118 --contingencies branch:68:69 branch:23:25 --corrective 0.05
   Which limits make a case infeasible:
     opfpy solve ieee30 --load-scale 1.2
 """,
@@ -32,8 +32,8 @@ Exit status 0 says that the intact grid has a power flow, not that it is secure.
     2,1.0
   What a battery at bus 59 saves (the series is also solved without it):
     opfpy series ieee118 day.csv --storage bus=59,power=50,energy=200
-  With ramp limits of 10% of PMAX an hour:
-    opfpy series ieee118 day.csv --ramp 0.1 --report day.html
+  With ramp limits of 30% of PMAX an hour:
+    opfpy series ieee118 day.csv --ramp 0.3 --report day.html
 """,
     "batch": """\
   Several cases:

@@ -23,7 +23,7 @@ from opfpy.results.report.sheets import Sheet
 from opfpy.results.report.style import MAP, RED, Plot
 from opfpy.results.result import Result
 
-_OUTAGES_IN_TEXT, _LIMITS_IN_TEXT, _BARS = 20, 5, 12
+_OUTAGES_IN_TEXT, _LIMITS_IN_TEXT, _BARS = 10, 5, 12
 
 
 @dataclass(eq=False)
@@ -53,6 +53,8 @@ class ScreeningReport:
         shown = listed if everything else listed[:_OUTAGES_IN_TEXT]
         lines = [f"{counted(len(self.ranked), 'contingency', 'contingencies')}{totals}"]
         lines += [f"  {line}" for line in (self.message, str(self.base), self._caveat()) if line]
+        if worst := self._worst():
+            lines.append(f"  worst outage: {worst}")
         if shown:
             lines += ["", "Outages, worst first:", *(f"  {outcome}" for outcome in shown)]
         if len(listed) > len(shown):
@@ -61,12 +63,18 @@ class ScreeningReport:
             lines += sheet.lines(len(sheet.items) if everything else _LIMITS_IN_TEXT)
         return "\n".join(lines)
 
-    def _caveat(self) -> str:
-        if self.base.status != "violated":
+    def _worst(self) -> str:
+        if not self.ranked or not (worst := self.ranked[0]).severity or self.base.status == "diverged":
             return ""
-        return (
-            "what the intact grid violates counts again after each outage; screen a solved OPF to avoid that"
-        )
+        if worst.status == "violated":
+            return f"{worst.label} (its violations sum to {number(worst.severity, 4)} p.u.)"
+        others = sum(each.status == "diverged" for each in self.ranked) - 1
+        return f"{worst.label} (no power flow after it{f', nor after {others:,} more' if others else ''})"
+
+    def _caveat(self) -> str:
+        if self.base.status not in ("violated", "diverged"):
+            return ""
+        return "the outages inherit this. To study the optimal dispatch instead, screen a solved OPF"
 
     def tables(self) -> dict[str, Table]:
         ranked, findings = self.ranked, self.findings
@@ -89,11 +97,11 @@ class ScreeningReport:
             *((name, f"{n:,}") for name, n in counts.items()),
         ]
         figures.append(("intact grid", self.base.status))
-        if counts["diverged"] or counts["violated"]:
-            figures.append(("worst outage", self.ranked[0].label))
+        if worst := self._worst():
+            figures.append(("worst outage", worst))
         rows = list(zip(self.ranked, self.findings.counts(), self.findings.worst(), strict=True))
         header = "outage", "status", "worst violation", "violations", "severity, p.u.", "load lost"
-        intact = f"{self.base}. {self._caveat().capitalize()}"
+        intact = f"{self.base}; {self._caveat()}".removesuffix("; ")
         body = [
             page.cards([*figures, *more]),
             "" if self.base.status == "secure" else page.alert("Before any outage", intact),
@@ -157,7 +165,7 @@ def _frequencies(report: ScreeningReport, axes: Any) -> None:
 
 
 PLOTS = {
+    "grid": Plot("Grid", _grid, lambda report: report.intact.success, MAP),
     "outages": Plot("Worst outages", _severities, lambda report: bool(report.limits)),
     "limits": Plot("Limits violated most often", _frequencies, lambda report: bool(report.limits)),
-    "grid": Plot("Grid", _grid, lambda report: report.intact.success, MAP),
 }

@@ -33,7 +33,10 @@ class _Outcome(NamedTuple):
 def _ranked(result: ResultData) -> list[_Outcome]:
     if (security := result.security) is None:
         return []
-    violated = _by_contingency(facts.violated(result))
+    base = result.network.base_mva
+    violated = _by_contingency(
+        sorted(facts.violated(result), key=lambda each: -tally.weight(each, True, base))
+    )
     binding = _by_contingency(result.binding if result.success else [])
     statuses = dict.fromkeys(binding, "binding") | dict.fromkeys(violated, "violated")
     statuses |= dict.fromkeys(security.islanding, "islanding")
@@ -52,7 +55,7 @@ def _ranked(result: ResultData) -> list[_Outcome]:
         if each.binds:
             size = sum(limit.multiplier * abs(limit.bound) for limit in each.limits)
         else:
-            size = sum(tally.weight(limit, True, result.network.base_mva) for limit in each.limits)
+            size = sum(tally.weight(limit, True, base) for limit in each.limits)
         return _STATUSES.index(each.status), -size
 
     return sorted(outcomes, key=rank)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import warnings
 from base64 import b64encode
 from collections.abc import Callable, Sequence
@@ -20,6 +21,7 @@ from opfpy.results.report.style import MAP, Plot
 
 _OPEN, _MOST = 12, 500  # rows of a list: shown on the page, on it at all
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
+_REMARK = re.compile(r"(.*) \(((?:[^()]|\([^()]*\))*)\)")  # the last bracket; a name may have its own
 _GOOD = ("optimal", "secure")
 # The browser sets the text, since it has the letters of all scripts. The salt makes a page repeatable.
 _SVG = {"svg.fonttype": "none", "svg.hashsalt": "opfpy"}
@@ -63,10 +65,9 @@ def note(text: str) -> str:
 def cards(figures: Sequence[Fact]) -> str:
     items = []
     for label, value in figures:
-        figure, bracket, remark = escape(value).partition(" (")
-        if bracket and not remark.endswith(")"):
-            figure, remark = escape(value), ""
-        items.append(f"<div><dt>{escape(label)}</dt><dd>{figure}<small>{remark[:-1]}</small></dd></div>")
+        parts = _REMARK.fullmatch(escape(value))
+        figure, remark = parts.groups() if parts else (escape(value), "")
+        items.append(f"<div><dt>{escape(label)}</dt><dd>{figure}<small>{remark}</small></dd></div>")
     return f"<dl>{''.join(items)}</dl>\n" if items else ""
 
 
@@ -98,8 +99,8 @@ def table(sheet: Sheet, most: int, open_rows: int | None = None) -> str:
 
 
 def pictures(found: Any, known: dict[str, Plot], caveat: Callable[[str], str] = lambda _: "") -> str:
-    """Those of these plots that the findings have, the grid first."""
-    if not (names := sorted(plots.available(found, known), key=lambda name: known[name].size != MAP)):
+    """Those of these plots that the findings have."""
+    if not (names := plots.available(found, known)):
         return ""
     try:
         drawn = [_picture(found, known[name]) for name in names]

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import re
-import textwrap
 from collections.abc import Iterable, Sequence
 from typing import Any
 
@@ -17,7 +15,19 @@ from opfpy.results.data import ResultData
 from opfpy.results.report import facts, tables
 from opfpy.results.report.grid import drawing, marks
 from opfpy.results.report.grid.marks import Mark
-from opfpy.results.report.style import AMBER, AT_LIMIT, BLUE, CHART, GREEN, GREY, MAP, PALE, RED, Plot
+from opfpy.results.report.style import (
+    AMBER,
+    AT_LIMIT,
+    BLUE,
+    CHART,
+    GREEN,
+    GREY,
+    MAP,
+    PALE,
+    RED,
+    Plot,
+    shortened,
+)
 
 _FEW, _MANY = 45, 1000  # elements: each gets a label; they are drawn as pixels, to keep the page small
 
@@ -132,8 +142,7 @@ def _label_each(axes: Any, numbers: Iterable[object]) -> None:
 def ranking(axes: Any, names: list[str], values: Sequence[float], colour: str) -> None:
     """A bar for each name, the first on top."""
     axes.barh(range(len(names)), values, color=colour, height=0.7)
-    short = [textwrap.shorten(re.sub(r" \[.*?\]", "", name), 36, placeholder=" ...") for name in names]
-    axes.set_yticks(range(len(names)), short, parse_math=False)
+    axes.set_yticks(range(len(names)), [shortened(name, 36) for name in names], parse_math=False)
     axes.set_ylim(max(len(names), 6) - 0.5, -0.5)
     axes.tick_params(axis="y", length=0, grid_alpha=0)
 
@@ -162,9 +171,15 @@ def _grid(result: ResultData, axes: Any) -> None:
         return mark(limit, False, f"at {limit.limit}, shadow price {price}")
 
     violated = list(map(exceeded, facts.violated(result)))
-    binding = list(map(binds, sorted(result.binding, key=marks.precedence))) if result.success else []
+    if result.diagnosis:
+        bottlenecks = [
+            mark(each, False, f"a bottleneck, at {each.limit}") for each in result.diagnosis.bottlenecks
+        ]
+        found = marks.merged(violated, bottlenecks)
+    else:
+        binding = sorted(result.binding, key=marks.precedence) if result.success else []
+        found = marks.merged(violated, list(map(binds, binding)))
     meaning = "Branch loading, intact grid" if result.security else "Branch loading"
-    found = marks.merged(violated, binding)
     drawing.draw(
         drawing.Scene(result.network, *bus_colours(result), tables.loading(result), found, meaning), axes
     )
@@ -176,11 +191,11 @@ def _has_point(result: ResultData) -> bool:
 
 
 PLOTS = {
+    "grid": Plot("Grid", _grid, _has_point, MAP),
     "voltages": Plot("Voltage profile", _voltages, _has_point),
     "loading": Plot("Branch loading", _loading, lambda result: _has_point(result) and len(result.branch) > 0),
     "prices": Plot("LMPs", _prices, facts.has_prices),
     "convergence": Plot("Convergence", _convergence, lambda result: len(result.history) > 0),
-    "grid": Plot("Grid", _grid, _has_point, MAP),
 }
 
 
@@ -198,6 +213,7 @@ def draw(result: Any, chosen: Plot, axes: Any) -> None:
     axes.spines[["left", "bottom"]].set_color(GREY)
     axes.grid(axis="y", color="#d5dbe3", linewidth=0.5)
     axes.set_axisbelow(True)
+    axes.yaxis.labelpad = 8
     if axes.get_legend_handles_labels()[0]:
         legend = axes.legend(
             loc="lower right", bbox_to_anchor=(1, 1), ncols=4, frameon=False, fontsize=9,

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -16,3 +17,9 @@ class Plot(NamedTuple):
     draw: Callable[[Any, Any], None]  # is given what a study found, and the axes
     applies: Callable[[Any], bool]
     size: tuple[float, float] = CHART
+
+
+def shortened(name: str, letters: int) -> str:
+    """For a plot. The buses' numbers stay, and their names in brackets go first."""
+    name = name if len(name) <= letters else re.sub(r" \[.*?\]", "", name)
+    return name if len(name) <= letters else f"{name[: letters - 3]}..."

@@ -109,7 +109,7 @@ def marks(ranked: list[Recurring], case: str) -> list[Mark]:
     found = []
     for each in ranked:
         verb, size = "exceeded" if each.is_violated else "binds", _size(each)
-        extent = f"by up to {size}" if each.is_violated else f"at up to {size}"
+        extent = f"by up to {size}" if each.is_violated else f"shadow price up to {size}"
         remark = f"{limit_kind(each.limit)} {verb} in {facts.counted(each.times, case)}, {extent}"
         found.append(Mark(each.limit, each.is_violated, remark))
     return found

@@ -14,7 +14,7 @@ from opfpy.results.data import OBJECTIVE_UNITS
 from opfpy.results.report import facts, tally
 from opfpy.results.report.grid import drawing, marks
 from opfpy.results.report.plots import bus_colours, figure_of
-from opfpy.results.report.style import AMBER, BLUE, GREEN, INK, MAP, PURPLE, RED, SILVER, Plot
+from opfpy.results.report.style import AMBER, BLUE, GREEN, INK, MAP, PURPLE, RED, SILVER, Plot, shortened
 from opfpy.results.report.tables import loading
 from opfpy.results.series.data import SeriesData
 from opfpy.results.series.tables import recurring
@@ -96,8 +96,7 @@ def _dispatch(series: SeriesData, axes: Any) -> None:
 
 
 def _short(series: SeriesData, gen: int) -> str:
-    """Without the names in brackets, for which a legend has no room."""
-    return series._names.element("gen", gen).partition(" [")[0].replace("$", r"\$")
+    return shortened(series._names.element("gen", gen), 22).replace("$", r"\$")
 
 
 def total_load(series: SeriesData) -> Floats:

@@ -17,10 +17,11 @@ from opfpy.network.topology import ISOLATED
 from opfpy.results.report.grid import layout
 from opfpy.results.report.grid.layout import Frame
 from opfpy.results.report.grid.marks import NUMBERED, Mark
-from opfpy.results.report.style import AMBER, AT_LIMIT, GREY, INK, MAP, PALE, PURPLE, RED, SILVER
+from opfpy.results.report.style import AMBER, AT_LIMIT, GREY, INK, MAP, PALE, PURPLE, RED, SILVER, shortened
 
 # Lengths are in inches of a picture of the usual size. Axes of another size scale the lettering to fit.
 _GRID, _KEY, _KEY_LETTERS = Frame(0.05, 0.05, 9.1, 6.9), 9.35, 46
+_KEY_TOP, _LINE = 5.25, 0.15
 _SOLID = 4  # a bus or a label is so many times more in a label's way than a point of a branch
 _LABELLED = 130  # buses: up to so many show their number
 # A label, the loading in percent at which it begins, a colour and a width.
@@ -207,8 +208,9 @@ class _Picture:
             limits = [mark.limit for mark in telling if mark.is_violated == is_violated]
             self._highlight([(limit.element, limit.index) for limit in limits], label, colour)
         self._highlight([outage for mark in self.numbered for outage in mark.lost], "outage", PURPLE, "X")
-        top = 5.25
-        for number, mark in enumerate(self.numbered, start=1):
+        remarks = [_wrapped(mark.remark) for mark in self.numbered]
+        top, spare = _KEY_TOP, _KEY_TOP - _LINE * sum(len(lines) + 1 for lines in remarks)
+        for number, (mark, lines) in enumerate(zip(self.numbered, remarks, strict=True), start=1):
             colour, spot = (
                 RED if mark.is_violated else AMBER,
                 self._spot(mark.limit.element, mark.limit.index),
@@ -220,11 +222,10 @@ class _Picture:
                 )
                 self._badge(free[0], free[1], number, colour)
             self._badge(_KEY + 0.12, top - 0.08, number, colour)
-            title = textwrap.shorten(mark.limit.label, _KEY_LETTERS - 6, placeholder=" ...")
-            lines = textwrap.wrap(mark.remark, _KEY_LETTERS, max_lines=3, placeholder=" ...")
+            title = shortened(mark.limit.label, _KEY_LETTERS - 6)
             self._text(_KEY + 0.33, top, title, size=9.5, weight="bold", va="top")
             self._text(_KEY + 0.33, top - 0.17, "\n".join(lines), size=9, va="top")
-            top -= 0.22 + 0.145 * len(lines)
+            top -= _LINE * (len(lines) + 1) + min(0.16, spare / len(remarks))
 
     def _spot(self, kind: str, index: int) -> Floats:
         if kind in self.segments:
@@ -270,6 +271,17 @@ class _Picture:
     ) -> None:
         style = {"va": "center", "parse_math": False, "in_layout": False} | style
         self.axes.text(x, y, text, fontsize=size * self.scale, color=colour, **style)
+
+
+def _wrapped(remark: str) -> list[str]:
+    """Lines break at its commas, if the parts fit."""
+    lines: list[str] = []
+    for part in remark.replace(", ", ",\n").splitlines():
+        if lines and len(lines[-1]) + len(part) < _KEY_LETTERS:
+            lines[-1] += f" {part}"
+        else:
+            lines += textwrap.wrap(part, _KEY_LETTERS, break_on_hyphens=False)
+    return lines if len(lines) <= 3 else [*lines[:2], f"{lines[2]} ..."]
 
 
 def _colour_range(values: Floats) -> tuple[float, float, str]:

@@ -11,6 +11,7 @@ from opfcore.arrays import Floats
 WHOLE = 300  # buses: a grid up to this size is drawn whole
 _NEARBY = 120  # buses in all neighbourhoods together
 _SWEEPS, _SETTLED = 300, 2e-3  # of the layout; it ends when no bus moves this share of a branch
+_APART, _PUSHES = 0.25, 30  # inches between buses, and the steps that part them
 _STRETCH = 1.6  # how far a layout may be distorted to fill its frame
 _GOLDEN_ANGLE = np.pi * (3 - 5**0.5)
 
@@ -31,15 +32,15 @@ def adjacency(count: int, ends: np.ndarray) -> Any:
 
 
 def neighbourhoods(graph: Any, centres: list[list[int]]) -> np.ndarray:
-    """The buses that are the fewest branches away from each of these groups of buses."""
-    size, chosen = min(_NEARBY // len(centres), _NEARBY // 2), set()
+    """The buses that are the fewest branches away from each of these groups of buses, in their order."""
+    size, chosen = min(_NEARBY // len(centres), _NEARBY // 2), []
     for centre in centres:
         near = list(centre)
         for bus in near:  # grows on the way: breadth first
             around = graph.indices[graph.indptr[bus] : graph.indptr[bus + 1]].tolist()
             near += [other for other in around if other not in near][: max(size - len(near), 0)]
-        chosen.update(near)
-    return np.array(sorted(chosen))
+        chosen += near
+    return np.array(list(dict.fromkeys(chosen)))
 
 
 def arrange(graph: Any, given: Floats | None, frame: Frame, whole: bool) -> tuple[Floats, list[Frame]]:
@@ -47,7 +48,7 @@ def arrange(graph: Any, given: Floats | None, frame: Frame, whole: bool) -> tupl
     from scipy.sparse.csgraph import connected_components
 
     count, part = connected_components(graph, directed=False)
-    parts = sorted((np.flatnonzero(part == k) for k in range(count)), key=lambda rows: -len(rows))
+    parts = sorted((np.flatnonzero(part == k) for k in range(count)), key=lambda rows: rows[0])
     if whole and (mapped := _completed(graph, given)) is not None:  # islands keep their place on the map
         return _fitted(mapped, frame, 1.0), [frame]
     places, frames = np.zeros((len(part), 2)), _divided(frame, [len(rows) + 2 for rows in parts])
@@ -72,15 +73,13 @@ def _completed(graph: Any, given: Floats | None) -> Floats | None:
         points[reached] = (graph @ (points * known[:, None]))[reached] / neighbours[reached, None]
         known |= reached
     points[~known] = points[known].mean(axis=0)
-    # The buses of one substation would hide each other.
-    site = np.unique(points, axis=0, return_inverse=True)[1].ravel()
-    rank = np.tril(site[:, None] == site, -1).sum(axis=1)
-    return points + 0.15 / max(len(points), 30) ** 0.5 * np.ptp(points, axis=0).max() * _spiral(rank)
+    return points
 
 
-def _spiral(rank: np.ndarray) -> Floats:
-    angle = _GOLDEN_ANGLE * rank
-    return np.sqrt(rank)[:, None] * np.column_stack([np.cos(angle), np.sin(angle)])
+def _nudges(count: int) -> Floats:
+    """A direction for each bus, no two alike."""
+    angle = _GOLDEN_ANGLE * np.arange(count)
+    return np.column_stack([np.cos(angle), np.sin(angle)])
 
 
 def _by_stress(graph: Any) -> Floats:
@@ -95,7 +94,7 @@ def _by_stress(graph: Any) -> Floats:
     centred = squares - squares.mean(axis=0) - squares.mean(axis=1)[:, None] + squares.mean()
     values, vectors = np.linalg.eigh(-centred / 2)
     points = _upright(vectors[:, :-3:-1] * np.sqrt(values[:-3:-1].clip(0)))
-    points += 0.1 / count**0.5 * _spiral(np.arange(count))  # twins begin at one point, and would stay there
+    points += 0.1 * _nudges(count)  # twins begin at one point, and would stay there
     weight = np.divide(1, squares, out=np.zeros_like(hops), where=hops > 0)
     inverse = np.linalg.inv(np.diag(weight.sum(axis=1)) - weight + 1 / count)
     for _ in range(_SWEEPS):
@@ -113,7 +112,7 @@ def _upright(points: Floats) -> Floats:
 
 
 def _divided(frame: Frame, sizes: list[int]) -> list[Frame]:
-    """Frames with areas in proportion to the sizes, which fall."""
+    """Frames with areas in proportion to the sizes, from the upper left."""
     if len(sizes) == 1:
         return [frame]
     shares = np.cumsum(sizes[:-1]) / sum(sizes)
@@ -133,4 +132,19 @@ def _fitted(points: Floats, frame: Frame, stretch: float) -> Floats:
     margin = min(0.3, 0.2 * size.min())
     scale = (size - 2 * margin) / np.ptp(points, axis=0).clip(1e-12)
     middle = (points.min(axis=0) + points.max(axis=0)) / 2
-    return (points - middle) * scale.clip(None, stretch * scale.min()) + size / 2 + frame[:2]
+    points = (points - middle) * scale.clip(None, stretch * scale.min())
+    room = min(_APART, 0.4 * (size.prod() / len(points)) ** 0.5)
+    return _parted(points, room, size / 2 - margin / 2) + size / 2 + frame[:2]
+
+
+def _parted(points: Floats, room: float, reach: Floats) -> Floats:
+    """Moves buses that would hide each other, as those of one substation do."""
+    points = points + 1e-3 * room * _nudges(len(points))
+    for _ in range(_PUSHES):
+        away = points[:, None] - points
+        distance = np.hypot(*away.T).clip(1e-9)
+        overlap = (room - distance).clip(0) * (1 - np.eye(len(points)))
+        if overlap.max() < 0.05 * room:
+            break
+        points = (points + 0.3 * (away * (overlap / distance)[..., None]).sum(axis=1)).clip(-reach, reach)
+    return points

@@ -26,7 +26,7 @@ def precedence(limit: Limit) -> int:
 
 
 def merged(first: Sequence[Mark], second: Sequence[Mark] = ()) -> list[Mark]:
-    """One for each element that has a place. The two lists share the numbers."""
+    """One for each element that has a place. The two lists share the numbers, half each if both are long."""
     lists = [_distinct(first), _distinct(second)]
     leading = max(NUMBERED // 2, NUMBERED - len(lists[1]))
     return _distinct([*lists[0][:leading], *lists[1][: NUMBERED - leading], *lists[0], *lists[1]])
