@@ -110,7 +110,7 @@ def test_targets_and_moves(kernels):
     sample = Sample(kernels, 0)
     newton, point, known, step = sample.newton, sample.point, sample.step, sample.newton.new_step()
     products = (point.s + 0.3 * known.ds) * (point.z + 0.8 * known.dz)
-    assert newton.gap_after(point, known, 0.3, 0.8) == pytest.approx(products.sum())
+    assert newton.gap_after(point, known, 0.3, 0.8) == pytest.approx(np.abs(products).sum())
     newton.solve_barrier(point, step, 0.2, known, 0.6)
     assert_allclose(step.target, 0.2 - point.s * point.z - 0.6 * known.ds * known.dz)
     newton.solve_centrality(point, step, known, 0.3, 0.8, 0.5, 1.0)
@@ -126,6 +126,26 @@ def test_targets_and_moves(kernels):
     missed = BOUNDS.level - point.values[BOUNDS.equalities]
     assert newton.imbalance(point) == np.abs(missed).max()
     assert_allclose((sample.jacobian @ sample.changes(step)[0])[[0, 4]], missed, atol=1e-7)
+
+
+@each_set
+@each_seed
+@pytest.mark.parametrize("overshoot", [0.01, 0.2])
+def test_a_step_overshoots_as_far_as_it_may_and_is_put_back(kernels, seed, overshoot):
+    sample = Sample(kernels, seed)
+    newton, point, step = sample.newton, sample.point, sample.newton.new_step(overshoot)
+    newton.solve_barrier(point, step, -5.0)
+    for values, change, room in (point.s, step.ds, step.primal_room), (point.z, step.dz, step.dual_room):
+        crossed = np.maximum(-1 - min(room, 1) * change / values, 0).mean()
+        assert crossed == pytest.approx(overshoot) if room < 1 else crossed <= overshoot
+
+    newton.move(point, step, min(step.primal_room, 1), min(step.dual_room, 1), point)
+    s, z = point.s.copy(), point.z.copy()
+    least = 0.5 * np.maximum(s * z, 0).mean()
+    assert min(s.min(), z.min()) < 0
+    newton.recentre(point, 0.5)
+    assert (point.s >= s).all() and (point.z >= z).all() and point.s.min() > 0
+    assert_allclose(point.s * point.z, np.where((s > 0) & (s * z > least), s * z, least))
 
 
 @each_set

@@ -23,10 +23,10 @@ def test_a_feasible_point_is_called_so():
 
 
 def test_the_next_attempt_resumes(monkeypatch):
-    whole = opfpy.solve("ieee118")
+    whole = opfpy.solve("ieee57")
     alarms = iter([None] * (whole.iterations - 1) + ["a false alarm"])
     monkeypatch.setattr(auto, "stall", lambda *_, **__: next(alarms, None))
-    resumed = opfpy.solve("ieee118")
+    resumed = opfpy.solve("ieee57")
     assert resumed.objective == pytest.approx(whole.objective, rel=1e-6)
     assert whole.iterations < resumed.iterations <= whole.iterations + 4
     assert resumed.history.violation[whole.iterations - 1 :].max() < 1e-2

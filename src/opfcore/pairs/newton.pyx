@@ -73,6 +73,7 @@ cdef class Newton:
     cdef double *pull  # sign for a variable, sign / Σ for a row
     cdef const double *loaded_r  # of the right-hand side that is loaded
     cdef double *row_side  # of the pair's row, in the solve at hand
+    cdef int *crossing
     # Of each unknown, or slot.
     cdef double *newton
     cdef double *diagonal_values
@@ -111,7 +112,7 @@ cdef class Newton:
         cdef Memory memory = Memory()
         self.memory, self.residual, self.slack_residuals = memory, np.zeros(size), np.zeros(pairs)
         self.newton, self.r = floats_of(self.residual, size), floats_of(self.slack_residuals, pairs)
-        self.unknown, self.slot = memory.ints(pairs), memory.ints(pairs)
+        self.unknown, self.slot, self.crossing = memory.ints(pairs), memory.ints(pairs), memory.ints(pairs)
         self.sign, self.limit, self.sigma = memory.floats(pairs), memory.floats(pairs), memory.floats(pairs)
         self.inverse, self.pull, self.row_side = memory.floats(pairs), memory.floats(pairs), memory.floats(pairs)
         self.diagonal_values, self.fixed_gradient = memory.floats(size), memory.floats(self.fixed_count)
@@ -126,8 +127,9 @@ cdef class Newton:
     def new_point(self):
         return Point(self)
 
-    def new_step(self):
-        return Step(self)
+    def new_step(self, double overshoot=0):
+        """Its rooms let the pairs cross zero by this share of their size, on average. See `recentre`."""
+        return Step(self, overshoot)
 
     cdef void _list_pairs(self) noexcept nogil:
         cdef int k, u, count = 0
@@ -348,7 +350,7 @@ cdef class Newton:
                 self.is_loaded = False
             else:
                 self._load_own()
-            self._solve(point, step, refine)
+            self._solve(point, step, refine, step.overshoot)
 
     def solve_barrier(self, Point point, Step step, double mu, Step known=None, double weight=0, bint refine=True):
         """For the target μ - s z, less Mehrotra's second-order term of a known step with this weight."""
@@ -363,7 +365,7 @@ cdef class Newton:
                 for k in range(self.count):
                     step.aim[k] = mu - s[k] * z[k]
             self._load_own()
-            self._solve(point, step, refine)
+            self._solve(point, step, refine, step.overshoot)
 
     def solve_centrality(self, Point point, Step step, Step known, double primal, double dual, double low, double high):
         """Gondzio: add to a known step's target what moves its products at these lengths into [low, high]."""
@@ -377,7 +379,7 @@ cdef class Newton:
                 inside -= product
                 step.aim[k] = known.aim[k] + (inside if inside > -high else -high)
             self._load_own()
-            self._solve(point, step, True)
+            self._solve(point, step, True, step.overshoot)
 
     def solve_equalities(self, Point point, Step step):
         """The step that only mends the equalities at this point, with the last factorisation."""
@@ -389,9 +391,9 @@ cdef class Newton:
             for k in range(self.count):
                 step.aim[k] = 0
             self.loaded_r, self.is_loaded = step.aim, False
-            self._solve(point, step, True)
+            self._solve(point, step, True, 0)
 
-    cdef int _solve(self, Point point, Step step, bint refine) except -1 nogil:
+    cdef int _solve(self, Point point, Step step, bint refine, double overshoot) except -1 nogil:
         cdef double *right = self.reduction.right
         cdef double *q = step.price
         cdef int k, e, loose = self.reduction.loose, parts = part_count(self.count)
@@ -418,7 +420,36 @@ cdef class Newton:
         for k in range(parts):
             step.primal_room = min(step.primal_room, self.primal_room[k])
             step.dual_room = min(step.dual_room, self.dual_room[k])
+        if overshoot and step.primal_room < 1:
+            step.primal_room = self._reach(point.slack, step.slack, overshoot * self.count)
+        if overshoot and step.dual_room < 1:
+            step.dual_room = self._reach(point.price, step.price, overshoot * self.count)
         return 0
+
+    cdef double _reach(self, const double *values, const double *change, double allowed) noexcept nogil:
+        """The length at which Σ max(0, -new / old) is `allowed`, or infinity if that is beyond 1.
+
+        The sum is convex and piecewise linear in the length, so Newton's method from 1 ends exactly.
+        """
+        cdef int *crossing = self.crossing
+        cdef double *fall = self.row_side  # which is done with
+        cdef double length = 1, total = 0
+        cdef int k, count = 0, before
+        for k in range(self.count):
+            crossing[count] = k
+            count += values[k] + change[k] < 0
+        for k in range(count):
+            fall[k] = -change[crossing[k]] / values[crossing[k]]
+            total += fall[k]
+        if total - count <= allowed:
+            return INFINITY
+        while True:
+            length, before, count, total = (allowed + count) / total, count, 0, 0
+            for k in range(before):
+                if length * fall[k] > 1:
+                    fall[count], total, count = fall[k], total + fall[k], count + 1
+            if count == before or not count:
+                return length
 
     cdef int _solve_blocks(self, const double *rhs, double *solution) except -1 nogil:
         cdef int size = self.reduction.slot_count - self.reduction.loose
@@ -491,7 +522,7 @@ cdef class Newton:
         steepest[1] = dual
 
     def gap_after(self, Point point, Step step, double primal, double dual):
-        """Σ s z after steps of these lengths."""
+        """Σ|s z| after steps of these lengths."""
         cdef double[4] total = [0, 0, 0, 0]
         cdef int k, i
         with nogil:
@@ -526,6 +557,36 @@ cdef class Newton:
                 worst = _worse(worst, fabs(point.v[self.equalities[k]] - self.level[k]))
         return worst
 
+    def recentre(self, Point point, double share):
+        """Raise each product s z to this share of the mean, by the one of the two that the step cut more.
+
+        That takes back what has crossed zero. The next step mends the residuals that it leaves.
+        """
+        cdef double *s = point.slack
+        cdef double *z = point.price
+        cdef double least
+        cdef Vector total = splat(0), products
+        cdef int k, j, count = 0
+        with nogil:
+            for k in range(0, self.count - 3, 4):
+                products = load(s + k) * load(z + k)
+                total += if_above(products, splat(0), products, splat(0))
+            least = (lane_of(total, 0) + lane_of(total, 1)) + (lane_of(total, 2) + lane_of(total, 3))
+            for k in range(self.count - self.count % 4, self.count):
+                least += max(s[k] * z[k], 0)
+            least *= share / max(self.count, 1)
+            for k in range(self.count):
+                self.crossing[count] = k
+                count += (s[k] * z[k] < least) | (s[k] < 0)
+            for j in range(count):
+                k = self.crossing[j]
+                if s[k] * self.sigma[k] < z[k]:
+                    z[k] = max(z[k], sqrt(least * self.sigma[k]))
+                    s[k] = least / z[k]
+                else:
+                    s[k] = max(s[k], sqrt(least / self.sigma[k]))
+                    z[k] = least / s[k]
+
     def loosen(self, Point point):
         """Give each row's slack its true margin, where that is more than half the slack."""
         cdef double margin
@@ -549,7 +610,7 @@ cdef inline double _room(const Vector *steepest) noexcept nogil:
 
 
 cdef inline double _product_after(Point point, Step step, double primal, double dual, int k) noexcept nogil:
-    return (point.slack[k] + primal * step.slack[k]) * (point.price[k] + dual * step.price[k])
+    return fabs((point.slack[k] + primal * step.slack[k]) * (point.price[k] + dual * step.price[k]))
 
 
 cdef int _recover_task(void *newton, int part, int thread) noexcept nogil:

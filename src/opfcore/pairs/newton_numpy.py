@@ -23,7 +23,8 @@ class Point:
 
 
 class Step:
-    def __init__(self, size: int, pairs: int) -> None:
+    def __init__(self, size: int, pairs: int, overshoot: float) -> None:
+        self.overshoot = overshoot
         self.solution, (self.ds, self.dz, self.target) = np.zeros(size), np.zeros((3, pairs))
         self.primal_room = self.dual_room = np.inf
 
@@ -56,8 +57,8 @@ class Newton:
     def new_point(self) -> Point:
         return Point(self._n, self._size, self.count)
 
-    def new_step(self) -> Step:
-        return Step(self._size, self.count)
+    def new_step(self, overshoot: float = 0.0) -> Step:
+        return Step(self._size, self.count, overshoot)
 
     def _sum(self, per_pair: Floats) -> Floats:
         return np.bincount(self._unknown, per_pair, self._size).astype(float, copy=False)
@@ -157,7 +158,7 @@ class Newton:
         change = self._sign * (rhs + self._weight * step.solution).take(self._unknown)
         step.dz = q - self._sigma * change
         step.ds = change + r + self._softness * step.dz
-        step.primal_room, step.dual_room = _longest_step(point.s, step.ds), _longest_step(point.z, step.dz)
+        _find_rooms(point, step, step.overshoot)
 
     def solve_barrier(
         self,
@@ -184,9 +185,10 @@ class Newton:
         residual, step.target = np.zeros(self._size), np.zeros(self.count)
         residual[self._all.equalities] = self._all.level - point.values[self._all.equalities]
         self.solve(point, step, True, residual, step.target)
+        _find_rooms(point, step, 0.0)
 
     def gap_after(self, point: Point, step: Step, primal: float, dual: float) -> float:
-        return float((point.s + primal * step.ds) @ (point.z + dual * step.dz))
+        return float(np.abs(point.s + primal * step.ds) @ np.abs(point.z + dual * step.dz))
 
     def move(self, origin: Point, step: Step, primal: float, dual: float, point: Point) -> None:
         equalities = self._all.equalities
@@ -198,6 +200,18 @@ class Newton:
     def imbalance(self, point: Point) -> float:
         return float(np.abs(point.values.take(self._all.equalities) - self._all.level).max(initial=0))
 
+    def recentre(self, point: Point, share: float) -> None:
+        products = point.s * point.z
+        least = share * products.clip(0).sum() / max(self.count, 1)
+        low = np.flatnonzero((products < least) | (point.s < 0))
+        s, z, sigma = point.s[low], point.z[low], self._sigma[low]
+        point.s[low] = np.where(
+            s * sigma < z,
+            least / np.maximum(z, np.sqrt(least * sigma)),
+            np.maximum(s, np.sqrt(least / sigma)),
+        )
+        point.z[low] = least / point.s[low]
+
     def loosen(self, point: Point) -> None:
         rows = slice(self._all.first_row_pair, None)
         margin, slack = self._margin(point)[rows], point.s[rows]
@@ -208,10 +222,20 @@ def _is_inside(point: Point, low: Floats, high: Floats) -> Mask:
     return (point.rows > low) & (point.rows < high)
 
 
-def _longest_step(values: Floats, step: Floats) -> float:
+def _find_rooms(point: Point, step: Step, overshoot: float) -> None:
+    step.primal_room = _longest_step(point.s, step.ds, overshoot)
+    step.dual_room = _longest_step(point.z, step.dz, overshoot)
+
+
+def _longest_step(values: Floats, step: Floats, overshoot: float) -> float:
     with np.errstate(all="ignore"):
-        steepest = float((step / values).min(initial=0))
-    return -1 / steepest if steepest < 0 else np.inf
+        fall = -step / values
+    steepest = float(fall.max(initial=0))
+    if not (overshoot and steepest > 1):
+        return 1 / steepest if steepest > 0 else np.inf
+    falls = np.sort(fall[fall > 1])[::-1]
+    length = float(((overshoot * len(values) + np.arange(1, len(falls) + 1)) / falls.cumsum()).min())
+    return length if length < 1 else np.inf
 
 
 def norms(values: Floats) -> tuple[float, float]:

@@ -45,13 +45,14 @@ cdef class Step:
     cdef double *slack
     cdef double *price
     cdef double *aim
+    cdef double overshoot
 
-    def __init__(self, Newton newton):
+    def __init__(self, Newton newton, double overshoot):
         cdef Py_ssize_t slots = newton.reduction.slot_count, pairs = newton.pairs
         self.newton, self.numbers = newton, np.zeros(slots + 3 * pairs)
         self.v, self.solution = floats_of(self.numbers, slots + 3 * pairs), self.numbers[:slots]
         self.slack, self.price, self.aim = self.v + slots, self.v + slots + pairs, self.v + slots + 2 * pairs
-        self.primal_room = self.dual_room = INFINITY
+        self.primal_room, self.dual_room, self.overshoot = INFINITY, INFINITY, overshoot
 
     @property
     def ds(self):

@@ -37,6 +37,7 @@ from opfpy.studies.saved import load_result
 _VERSION = 1
 _RESULT = re.compile(r"\d{6,}\.mat")
 _NO_EFFECT = ("threads", "verbose", "callback")  # on the answers
+_NEWER_PARAMETERS = ("overshoot",)  # of methods: at their defaults, the digests of version 1 lack them
 _OWN_BUSES = re.compile(rb"bus\s*=\s*\[")
 
 
@@ -227,7 +228,12 @@ def _digest(value: Any) -> str:
     if hasattr(value, "toarray"):
         value = value.toarray()
     if is_dataclass(value):
-        value = [type(value).__name__, {each.name: getattr(value, each.name) for each in fields(value)}]
+        stated = {
+            each.name: getattr(value, each.name)
+            for each in fields(value)
+            if not (each.name in _NEWER_PARAMETERS and getattr(value, each.name) == each.default)
+        }
+        value = [type(value).__name__, stated]
     if isinstance(value, np.ndarray) and value.dtype.kind in "biuf":
         value = repr(value.shape).encode() + value.astype("<f8").tobytes()
     elif isinstance(value, Mapping):

@@ -51,9 +51,9 @@ _WINDOW = 6  # times the patience: the time that a run with long steps gets to m
 _WORTH_RESUMING = 1e-3  # p.u. of violation; from farther out, a run has stalled for a reason
 _LARGEST_FOR_SL1QP = 10_000  # unknowns, about 1,000 buses: each of its iterations costs a whole solve
 
-_FIRST, _FAST = MultipleCentrality(lazy_limits=True), MultipleCentrality()
-# Limits that start or stop binding block the first steps of a warm start, and more correctors clear them.
-_WARM = MultipleCentrality(correctors=8, lazy_limits=True)
+# Overshooting clears most of what would block a step, with no solve. From about 2e-3, runs get erratic.
+_FIRST = MultipleCentrality(correctors=1, lazy_limits=True, overshoot=5e-4)
+_FAST = MultipleCentrality()
 # Far from the limits and slow to near them, so that it meets no corner early.
 _CAUTIOUS = PrimalDual(mu0=10.0, sigma=0.3, safety=0.95, step_rule="A")
 _SMOOTHING, _LAST = Smoothing(), SL1QP()
@@ -67,15 +67,20 @@ class Attempt(NamedTuple):
     may_resume: bool = True  # from the best point so far, in place of `start`
 
 
-def plan(method: Method | None, starts: Sequence[Callable[[], Start]], warm: bool = False) -> list[Attempt]:
+def plan(
+    method: Method | None,
+    starts: Sequence[Callable[[], Start]],
+    warm: bool = False,
+    keep_bounds: bool = False,
+) -> list[Attempt]:
     """A named method runs alone from the first start. None, for "auto", gives the fast method each start
-    in turn, then safer methods. `warm` says that the first start is an earlier solution.
+    in turn, then safer methods. `warm` says that the first start is an earlier solution, and `keep_bounds`
+    that the functions may be undefined beyond the variables' bounds.
     """
     if method is not None:
         return [Attempt(method, starts[0])]
-    first = Attempt(_WARM, starts[0], _WARM_PATIENCE) if warm else Attempt(_FIRST, starts[0], _PATIENCE)
     return [
-        first,
+        Attempt(_FAST if keep_bounds else _FIRST, starts[0], _WARM_PATIENCE if warm else _PATIENCE),
         *(Attempt(_FAST, start, _PATIENCE) for start in starts[1:]),
         Attempt(_CAUTIOUS, starts[-1]),
         Attempt(_SMOOTHING, starts[-1]),

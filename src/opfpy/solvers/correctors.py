@@ -29,7 +29,7 @@ class PredictorCorrector(PrimalDual):
 
     Parameters
     ----------
-    step_rule, initialisation, mu0, sigma, safety, lazy_limits
+    step_rule, initialisation, mu0, sigma, safety, lazy_limits, overshoot
         As for `PrimalDual`.
     barrier : str, default "predictor"
         μ follows the gap that the predictor would reach; or "standard", or "vanderbei-shanno".
@@ -103,7 +103,7 @@ class MultiplePredictorCorrector(_Repeating):
 
     Parameters
     ----------
-    step_rule, initialisation, mu0, sigma, safety, lazy_limits
+    step_rule, initialisation, mu0, sigma, safety, lazy_limits, overshoot
         As for `PrimalDual`.
     barrier : str, default "predictor"
         μ follows the gap that the predictor would reach; or "standard", or "vanderbei-shanno".
@@ -135,7 +135,7 @@ class CompositeNewton(_Repeating):
 
     Parameters
     ----------
-    step_rule, initialisation, mu0, sigma, safety, lazy_limits
+    step_rule, initialisation, mu0, sigma, safety, lazy_limits, overshoot
         As for `PrimalDual`.
     barrier : str, default "predictor"
         μ follows the gap that the predictor would reach; or "standard", or "vanderbei-shanno".
@@ -173,7 +173,7 @@ class MultipleCentrality(_Repeating):
 
     Parameters
     ----------
-    step_rule, initialisation, mu0, sigma, safety, lazy_limits
+    step_rule, initialisation, mu0, sigma, safety, lazy_limits, overshoot
         As for `PrimalDual`.
     barrier : str, default "predictor"
         μ follows the gap that the predictor would reach; or "standard", or "vanderbei-shanno".

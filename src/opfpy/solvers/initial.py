@@ -8,6 +8,8 @@ from opfpy.nlp import Start
 from opfpy.solvers.newton import NewtonSystem, Point
 
 _INSIDE = 0.1  # of a limit's spread: nearer, the first steps are blocked
+_WARM_MU_RANGE = 4e-4, 0.1
+_WARM_GROWTH = 2  # μ over the square of the objective's relative change, to first order
 _GAMMA = 0.35  # the same in Torres §6.1
 _MIDDLE = 0.5  # the multiplier of a limit that is far away, Torres §6.1.2
 
@@ -23,7 +25,7 @@ def centred(system: NewtonSystem, start: Start, mu: float) -> Point:
     return point
 
 
-def warm(system: NewtonSystem, start: Start, mu: float) -> Point:
+def warm(system: NewtonSystem, start: Start, mu: float | None = None) -> Point:
     """An earlier optimum, each pair moved off its boundary just far enough that s z is μ.
 
     Only the slacks move: nudging a voltage next to a short branch would upset the balances by whole p.u.
@@ -31,11 +33,19 @@ def warm(system: NewtonSystem, start: Start, mu: float) -> Point:
     bounds, problem, x = system.bounds, system.problem, start.x.copy()
     x[bounds.fixed] = problem.lower[bounds.fixed]
     point = system.new_point(x, start.multipliers)
+    mu = mu or _warm_mu(system, start, point)
     z = np.maximum(-bounds.sign * start.multipliers[bounds.unknown], 0)
     least = np.minimum(mu / np.maximum(z, np.sqrt(mu)), _INSIDE * problem.spread[bounds.unknown])
     point.s[:] = np.maximum(system.margins(point), least)
     point.z[:] = np.maximum(z, mu / point.s)
     return point
+
+
+def _warm_mu(system: NewtonSystem, start: Start, point: Point) -> float:
+    """The more the problem has changed, the more room the limits need to start or stop binding."""
+    missed = np.maximum(system.problem.lower - point.values, point.values - system.problem.upper)
+    change = float(np.abs(start.multipliers) @ np.maximum(missed, 0)) / system.gap_scale(point)
+    return min(max(_WARM_MU_RANGE[0], _WARM_GROWTH * change * change), _WARM_MU_RANGE[1])
 
 
 def torres_a(system: NewtonSystem, start: Start, mu: float) -> Point:

@@ -18,10 +18,10 @@ from opfpy.solvers.newton import NewtonSystem, Point
 from opfpy.solvers.state import State
 
 _COMMON_ABOVE = 0.1  # the mixed rule takes one step length when both exceed this
-_WARM_MU = 4e-4  # room for limits to start or stop binding after a change of about 1%
 _FIRST_MU_RANGE = 0.1, 1.0
 _FIRST_GAP = 10.0  # times the objective: a gap far above it takes many iterations to work off
 _SAFETY_RANGE = 0.995, 1 - 1e-10  # it rises as the gap closes, which makes the finish superlinear
+_LEAST_PRODUCT = 0.5  # of the mean s z, after a step that may overshoot
 _SIGMA_DECAY, _LEAST_SIGMA = 0.99, 0.1  # Torres (3.37)
 _SHANNO_SCALE, _SHANNO_LAG, _SHANNO_CAP, _SHANNO_POWER = 0.1, 0.05, 2, 3  # Torres (3.39)
 _BOX_BELOW, _BOX_ABOVE = 2.0, 3.0  # how far z may be from μ / s, Torres (3.33)
@@ -48,6 +48,9 @@ class PrimalDual(Method):
         The share of the way to the boundary that a step may go; by default 0.995 and more.
     lazy_limits : bool, default False
         Leave flow and angle limits out until the point comes near them.
+    overshoot : float, default 0
+        Lets a step take slacks and multipliers past zero, on average by this share of their size, so that a
+        few do not hold up all. They are put back afterwards. Variables may leave their bounds on the way.
 
     Examples
     --------
@@ -66,6 +69,7 @@ class PrimalDual(Method):
     sigma: float = 0.2
     safety: float | None = None
     lazy_limits: bool = False
+    overshoot: float = 0.0
 
     def __post_init__(self) -> None:
         checks.choice("step_rule", self.step_rule, ("mixed", "A", "B", "C"))
@@ -75,12 +79,14 @@ class PrimalDual(Method):
             checks.positive("mu0", self.mu0)
         checks.fraction("sigma", self.sigma)
         checks.flag("lazy_limits", self.lazy_limits)
+        if self.overshoot != 0:
+            checks.fraction("overshoot", self.overshoot)
         if self.safety is not None:
             checks.fraction("safety", self.safety)
 
     def _initialise(self, system: NewtonSystem, start: Start) -> Point:
         if start.warm:
-            return initial.warm(system, start, _WARM_MU)
+            return initial.warm(system, start)
         if self.initialisation == "B":
             return initial.torres_b(system, start)
         place = initial.torres_a if self.initialisation == "A" else initial.centred
@@ -99,7 +105,8 @@ class PrimalDual(Method):
     def _follow_path(
         self, system: NewtonSystem, point: Point, monitor: Monitor, lazy: LazyLimits | None
     ) -> Outcome:
-        state = State(system, point, system.new_step(), system.new_step(), 0.0, self.sigma)
+        step, trial = system.new_step(self.overshoot), system.new_step(self.overshoot)
+        state = State(system, point, step, trial, 0.0, self.sigma)
         primal = dual = 0.0
         while True:
             errors = system.linearise(point)
@@ -114,6 +121,9 @@ class PrimalDual(Method):
                 system.break_symmetry()
             self._find_direction(state)
             primal, dual = safeguards.take_step(state, *self._step_lengths(state))
+            if self.overshoot:
+                system.phases.recentre(point, _LEAST_PRODUCT)
+            system.phases.loosen(point)
             safeguards.rebalance(state, errors, monitor.tol)
             if lazy:
                 lazy.admit()

@@ -45,7 +45,6 @@ def take_step(state: State, primal: float, dual: float) -> tuple[float, float]:
             break
         primal, dual = primal / 2, dual / 2
         system.move(point, state.step, -primal, -dual, point)
-    system.phases.loosen(point)
     return primal, dual
 
 
