@@ -8,11 +8,10 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
-from dataclasses import replace
 from functools import cached_property
 
 from opfpy.network.model import LAYOUTS, Network
-from opfpy.network.quantities import Limit
+from opfpy.network.quantities import Limit, amended
 from opfpy.network.topology import Contingency
 
 BUS_COLUMNS = {"gen": ("bus",), "branch": ("from_bus", "to_bus"), "dcline": ("from_bus", "to_bus")}
@@ -32,7 +31,8 @@ def titled(outages: Contingency, title: str) -> Contingency:
 
 def printable(name: object) -> str:
     """A name from a case, without the characters that would steer a terminal or break a line."""
-    return "".join(letter if letter.isprintable() else " " for letter in str(name))
+    text = str(name)
+    return text if text.isprintable() else "".join(each if each.isprintable() else " " for each in text)
 
 
 class Names:
@@ -43,10 +43,16 @@ class Names:
 
     def __init__(self, net: Network) -> None:
         self._net = net
+        self._known: dict[tuple[str, int], str] = {}
         self._at_buses: dict[str, dict[frozenset[float], list[int]]] = {}
 
     def element(self, kind: str, index: int) -> str:
         """A bus or a shunt by its bus number, any other element by its row."""
+        if (kind, index) not in self._known:
+            self._known[kind, index] = self._element(kind, index)
+        return self._known[kind, index]
+
+    def _element(self, kind: str, index: int) -> str:
         if kind == "shunt":
             return f"shunt at {self.element('bus', index)}"
         if kind not in LAYOUTS:
@@ -80,7 +86,7 @@ class Names:
     def limits(self, limits: Iterable[Limit], contingencies: Sequence[Contingency] = ()) -> list[Limit]:
         """With their names filled in. Without the list of contingencies, each keeps its `outage`."""
         return [
-            replace(
+            amended(
                 limit,
                 name=self.own(limit.element, limit.index),
                 label=self.element(limit.element, limit.index),

@@ -91,8 +91,8 @@ class Limit:
     bound, value : float
         In `unit`. `amount` is by how much the bound is exceeded.
     multiplier : float
-        The shadow price: what the objective gains for each `unit` that the bound gives way. Its unit, such as
-        "$/MVAh", is `multiplier_unit`.
+        The shadow price: what the objective gains for each `unit` that the bound gives way. In `binding`,
+        its unit is `multiplier_unit`, such as "$/MVAh".
     contingency : int or None
         Its position in the list, or None in the base state.
     period : int or None
@@ -170,6 +170,13 @@ _DETAIL = {
     "capability_upper": " on its capability curve's scale",
     "capability_lower": " on its capability curve's scale",
 }
+
+
+def amended(limit: Limit, **changes: object) -> Limit:
+    """As `dataclasses.replace`, at a tenth of its cost: a large grid has thousands of limits."""
+    changed = object.__new__(Limit)
+    vars(changed).update(vars(limit), **changes)
+    return changed
 
 
 def per_unit_size(name: str, base_mva: float) -> float:

@@ -12,7 +12,7 @@ import numpy as np
 from opfpy.network import quantities
 from opfpy.network.model import Network
 from opfpy.network.names import Names
-from opfpy.network.quantities import BASE, Limit, Reading
+from opfpy.network.quantities import BASE, Limit, Reading, amended
 from opfpy.network.table import Table
 from opfpy.results.deferred import Deferred, Later
 from opfpy.results.moves import Move, Present, find_moves
@@ -38,7 +38,7 @@ def price_unit(objective_name: str, quantity_unit: str) -> str:
 
 
 def with_price_units(limits: list[Limit], objective_name: str) -> list[Limit]:
-    return [replace(limit, multiplier_unit=price_unit(objective_name, limit.unit)) for limit in limits]
+    return [amended(limit, multiplier_unit=price_unit(objective_name, limit.unit)) for limit in limits]
 
 
 @dataclass(frozen=True, eq=False)
@@ -216,8 +216,7 @@ class ResultData:
     @cached_property
     def violations(self) -> list[Limit]:
         """The limits exceeded at this point, worst first. At an optimum these can only be soft ones."""
-        found = quantities.violated(self._readings, self.network, self.tol)
-        return with_price_units(self._named(found), self.objective_name)
+        return self._named(quantities.violated(self._readings, self.network, self.tol))
 
     @cached_property
     def moves(self) -> list[Move]:

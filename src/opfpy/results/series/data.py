@@ -78,11 +78,12 @@ class SeriesData:
     @cached_property
     def binding(self) -> list[Limit]:
         """The limits that are reached and have a price, period by period."""
-        return [
+        found = [
             replace(limit, period=period)
             for period in np.flatnonzero(self.status == "optimal").tolist()
             for limit in self._named(quantities.binding(self._readings(period), self._view(period)), period)
         ]
+        return with_price_units(found, self.objective_name)
 
     @cached_property
     def violations(self) -> list[Limit]:
@@ -114,8 +115,7 @@ class SeriesData:
 
     def _named(self, limits: list[Limit], period: int) -> list[Limit]:
         security = self._securities.get(period)
-        named = self._names.limits(limits, security.contingencies if security else ())
-        return with_price_units(named, self.objective_name)
+        return self._names.limits(limits, security.contingencies if security else ())
 
     def _readings(self, period: int) -> dict[str, Reading]:
         found = {}

@@ -6,9 +6,8 @@ A limit's multiplier there is the slope of the least violation: how much less it
 from __future__ import annotations
 
 from collections import defaultdict
-from dataclasses import replace
 
-from opfpy.network.quantities import HELD, QUANTITIES, Limit, binding, per_unit_size
+from opfpy.network.quantities import HELD, QUANTITIES, Limit, amended, binding, per_unit_size
 from opfpy.problems.options import ProblemOptions
 from opfpy.results.result import Result
 
@@ -24,12 +23,13 @@ def bottlenecks(least: Result, options: ProblemOptions, dropped: float = 0.0) ->
     `least` is the point of least violation, and `dropped` what its objective pays for load not served.
     """
     net, alike = least.network, defaultdict(list)
+    sizes = {name: per_unit_size(name, net.base_mva) for name in least._readings}
     reached = [each for each in binding(least._readings, net, fixed=True) if _could_be_relaxed(each, options)]
     for limit in reached:
         alike[limit.element, limit.index, limit.limit, limit.side].append(limit)
 
     def size(limit: Limit) -> float:
-        return per_unit_size(limit.quantity, net.base_mva)
+        return sizes[limit.quantity]
 
     def slope(limit: Limit) -> float:
         return limit.multiplier * size(limit) / _WEIGHTS.get(limit.unit, 1)
@@ -46,7 +46,7 @@ def bottlenecks(least: Result, options: ProblemOptions, dropped: float = 0.0) ->
         return []
     # One rating holds at both ends of its branch, and in every state.
     found = [
-        replace(
+        amended(
             max(same, key=lambda each: (is_exceeded(each) * each.amount, each.multiplier)),
             multiplier=sum(each.multiplier for each in same),
         )
@@ -54,7 +54,7 @@ def bottlenecks(least: Result, options: ProblemOptions, dropped: float = 0.0) ->
     ]
     slight = _SLIGHT * min(map(slope, filter(is_exceeded, found)), default=1.0)
     return [
-        replace(limit, multiplier=100 * limit.multiplier / total, multiplier_unit=_share_per(limit.unit))
+        amended(limit, multiplier=100 * limit.multiplier / total, multiplier_unit=_share_per(limit.unit))
         for limit in sorted(found, key=importance, reverse=True)
         if slope(limit) > slight
     ]

@@ -18,7 +18,7 @@ from opfcore.pairs.bounds import Bounds
 from opfpy.engine import Engine, make_result
 from opfpy.network.model import Network
 from opfpy.network.names import Names
-from opfpy.network.quantities import BASE, HELD, QUANTITIES, Limit, per_unit_size
+from opfpy.network.quantities import BASE, HELD, QUANTITIES, Limit, per_unit_size, violated
 from opfpy.network.table import Table
 from opfpy.network.topology import Contingency
 from opfpy.problems import starts
@@ -106,7 +106,7 @@ class _Elastic:
     ) -> None:
         engine.monitor.say("looking for the least violation, with elastic limits")
         self.engine, self.original, self.options = engine, original, options
-        self.contingencies = contingencies
+        self.contingencies, self.names = contingencies, Names(original.net)
         net, tol = original.net, engine.settings.tol
         prices = _PRICES | {family: _ALREADY_SOFT * _PRICES[family] for family in options.soft}
         program = engine.program(net, original.topology, options, prices)
@@ -120,8 +120,9 @@ class _Elastic:
         self._dropped = prices["load"] * _dropped_size(program, self.outcome)
         self.violations += held_beyond_limits(net, original.topology, options)
         if self.outcome.status == "optimal":
-            self.violations += [each for each in self.result.violations if _family(each) not in options.soft]
-        self.violations = Names(net).limits(self.violations, contingencies)
+            beyond = violated(self.result._readings, net, tol)
+            self.violations += [each for each in beyond if _family(each) not in options.soft]
+        self.violations = self.names.limits(self.violations, contingencies)
         sizes = [each.amount / per_unit_size(each.quantity, net.base_mva) for each in self.violations]
         cost = sum(size * prices[_family(each)] for size, each in zip(sizes, self.violations, strict=True))
         # The objective also holds a little of the losses, which could have bought a small violation.
@@ -129,7 +130,7 @@ class _Elastic:
 
     def verdict(self, cause: str | None, stalled: Point | None) -> Result:
         found = bottlenecks(self.result, self.options, self._dropped) if self.result.success else []
-        found = Names(self.original.net).limits(found, self.contingencies)
+        found = self.names.limits(found, self.contingencies)
         # The least move of a set-point leaves one feasible point, so look for a move that leaves some room.
         if any(is_setpoint(limit, self.options) for limit in self.violations):
             roomy = _Elastic(self.engine, self.original, self.options, self.contingencies, _ROOM)
