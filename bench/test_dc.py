@@ -11,6 +11,7 @@ from bench.regions import median_time, ratio, region
 from bench.test_solves import CASES
 
 _RUNS = 3  # of each method of HiGHS that takes under a second; the quickest counts
+_TIME_LIMIT, _PATIENCE = 60.0, 2  # seconds for a first answer; after that, times the quickest
 
 
 @region("dc.md", "speed")
@@ -35,9 +36,9 @@ def test_against_highs(benchmark, case, net):
         benchmark, lambda: results.append(opfpy.solve(net, model="dc", threads=1)), rounds=7
     )
     assert results[-1].success
-    for method in peer.methods:
+    for method in reversed(peer.methods):
         for _ in range(_RUNS):
-            answer = peer.solve(method)
+            answer = peer.solve(method, _PATIENCE * best[0] if best[0] else _TIME_LIMIT)
             if answer.verdict:
                 assert answer.objective == pytest.approx(results[-1].objective, rel=1e-5)
                 if best[0] is None or answer.seconds < best[0]:

@@ -7,6 +7,8 @@ import opfpy
 from bench.docs import table
 from bench.regions import median_time, ratio, region
 
+_LARGEST_FOR_PEER = 3000  # buses
+
 
 @region("psse.md", "reading")
 def reading(figures):
@@ -71,6 +73,8 @@ def raw_text(net):
 @pytest.mark.cases("2869_pegase", "13659_pegase", "78484_epigrids")
 @pytest.mark.parametrize("reader", ["peer", "opfpy"])
 def test_read(benchmark, case, net, reader, tmp_path):
+    if reader == "peer" and len(net.bus) > _LARGEST_FOR_PEER:
+        pytest.skip("pypowsybl takes minutes")
     path = tmp_path / "grid.raw"
     path.write_text(raw_text(net))
     if reader == "peer":
