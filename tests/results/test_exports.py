@@ -118,7 +118,7 @@ def test_a_batch_s_tables_and_page(tmp_path, monkeypatch):
     assert scenarios.status.tolist() == [result.status for result in batch]
     assert (scenarios.objective[2], scenarios.lmp_max[2]) == (batch[2].objective, batch[2].bus.lam_p.max())
     assert scenarios.load[2] == pytest.approx(283.4) and scenarios.objective.isna().sum() == 3
-    assert frames["violations"].scenario[0] == 3
+    assert frames["violations"].scenario[0] == 3 and scenarios.bottleneck[1].startswith("branch 1-2")
     # Bus 1 of ieee14 is not bus 1 of ieee30.
     assert sorted(frames["limits"].query("label == 'bus 1' and state == 'binding'").times) == [1, 2]
     monkeypatch.setattr(page, "pictures", lambda *_: "")
@@ -133,3 +133,7 @@ def test_a_series_counts_the_periods_of_each_limit():
     worst, line = frames["limits"].iloc[0], frames["limits"].query("state == 'binding'").iloc[0]
     assert (worst.state, worst.times, worst.worst_in) == ("violated", 2, "period 3")
     assert (line.label, line.times, line.multiplier) == ("branch 1-2", 1, series[2].branch.mu_sf[0])
+    binding = frames["limits"].query("state == 'binding'").set_index(["label", "limit"]).sort_index()
+    each = frames["binding"].groupby(["label", "limit"])
+    assert binding.times.tolist() == each.period.nunique().tolist() and binding.times.max() > 1
+    assert binding.multiplier.tolist() == each.multiplier.max().tolist()

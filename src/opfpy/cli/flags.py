@@ -36,7 +36,9 @@ class Flag:
 
 
 def _name(text: str, names: Collection[str], convert: Callable[[Any], Any] | None = None) -> Flag:
-    return Flag(f"{text}: {', '.join(names)}", convert, metavar="NAME")
+    """The first of the names is the default."""
+    first, *others = names
+    return Flag(f"{text}: {first} (default), {', '.join(others)}", convert, metavar="NAME")
 
 
 def _number(text: str, metavar: str, kind: type = float) -> Flag:
@@ -116,8 +118,8 @@ def _outage(word: str) -> tuple[Any, ...]:
 
 
 _PROBLEM = {
-    "model": _name("the network model (default: ac)", MODELS),
-    "objective": _name("what to optimise (default: cost)", OBJECTIVES),
+    "model": _name("the network model", MODELS),
+    "objective": _name("what to optimise", OBJECTIVES),
     "area": _number("count only the losses inside this area", "NUMBER", int),
     "buses": _list("the buses whose load grows or may be shed (default: all)", "BUS", kind=int),
     "uniform": _switch("shed the same share at every bus"),
@@ -130,7 +132,7 @@ _PROBLEM = {
     "load_scale": _number("multiply all load first", "FACTOR"),
     "voltage": _range("replace the voltage limits of every bus, p.u."),
     "flow_limit": _name(
-        "what a branch rating limits, of MVA, current and MW",
+        "whether branch ratings limit MVA, current (as in a pandapower net), MW or nothing",
         ("S", "I", "P", "none"),
         lambda word: None if word.lower() == "none" else word,
     ),
@@ -143,7 +145,7 @@ _CONTROLS = {
     "taps": _control("optimise the tap changers (branches whose TAP is not 0), p.u."),
     "shifters": _control("optimise the phase shifters (branches whose SHIFT is not 0), degrees"),
     "shunts": _control(
-        "optimise the shunts (buses whose BS is not 0), MVAr; with no values between 0 and BS", nargs="*"
+        "optimise the shunts (buses whose BS is not 0), MVAr, by default between 0 and BS", nargs="*"
     ),
     "tap_step": Flag(
         "discrete tap positions this far apart in p.u., or the case's own",
@@ -170,7 +172,7 @@ _SECURITY = {
         "corrective redispatch after an outage, as a share of each PMAX (default: 0, preventive)", "SHARE"
     ),
     "ramp_minutes": _number("corrective redispatch as far as each RAMP_AGC allows in this time", "MINUTES"),
-    "contingency_rating": _name("the post-contingency branch rating (default: A)", RATINGS),
+    "contingency_rating": _name("the post-contingency branch rating", RATINGS),
     "contingency_voltage": _range("the post-contingency voltage limits, p.u."),
     "contingency_penalty": _name("the contingencies in which a soft limit is penalised", PENALTIES),
     "contingency_move": _pairs(

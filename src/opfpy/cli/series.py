@@ -31,7 +31,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         nargs="?",
         help="CSV with a period a row (time, scale, pd_BUS, pmax_ROW, ...), or a MATPOWER scenario table",
     )
-    parser.add_argument("--profiles", dest="flagged_profiles", metavar="CSV", help="the same, as a flag")
+    parser.add_argument(
+        "--profiles", dest="flagged_profiles", metavar="CSV", help="PROFILES as a flag, as for opfpy batch"
+    )
     parser.add_argument(
         "--decimal", metavar="MARK", help="the profiles' decimal mark, where it could be . or ,"
     )

@@ -204,14 +204,21 @@ def binding(readings: dict[str, Reading], net: Network, fixed: bool = False) -> 
     """
     found: list[Limit] = []
     for name, reading in readings.items():
-        size = per_unit_size(name, net.base_mva)
-        near, chosen = _NEAR * size, reading.lower < reading.upper
-        if fixed or QUANTITIES[name].element in ("interface", "constraint"):
-            chosen = np.ones_like(chosen)
-        lower = chosen & (reading.value < reading.lower + near) & (reading.multiplier * size < -_PRICED)
-        upper = chosen & (reading.value > reading.upper - near) & (reading.multiplier * size > _PRICED)
-        found += _limits(name, reading, (lower, upper), net)
+        found += _limits(name, reading, binding_sides(name, reading, net.base_mva, fixed), net)
     return sorted(found, key=lambda limit: -limit.multiplier * per_unit_size(limit.quantity, net.base_mva))
+
+
+def binding_sides(
+    name: str, reading: Reading, base_mva: float, fixed: bool = False
+) -> tuple[np.ndarray, np.ndarray]:
+    """For each entry, whether its lower limit binds, and whether its upper one does."""
+    size = per_unit_size(name, base_mva)
+    near, chosen = _NEAR * size, reading.lower < reading.upper
+    if fixed or QUANTITIES[name].element in ("interface", "constraint"):
+        chosen = np.ones_like(chosen)
+    lower = chosen & (reading.value < reading.lower + near) & (reading.multiplier * size < -_PRICED)
+    upper = chosen & (reading.value > reading.upper - near) & (reading.multiplier * size > _PRICED)
+    return lower, upper
 
 
 def _limits(name: str, reading: Reading, sides: tuple[np.ndarray, np.ndarray], net: Network) -> list[Limit]:

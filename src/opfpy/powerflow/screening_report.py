@@ -74,7 +74,7 @@ class ScreeningReport:
     def _caveat(self) -> str:
         if self.base.status not in ("violated", "diverged"):
             return ""
-        return "the outages inherit this. To study the optimal dispatch instead, screen a solved OPF"
+        return "each outage inherits that; for the optimal dispatch, screen the result of a solve"
 
     def tables(self) -> dict[str, Table]:
         ranked, findings = self.ranked, self.findings

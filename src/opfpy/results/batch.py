@@ -66,6 +66,7 @@ class Line(NamedTuple):
     seconds: float
     figures: tuple[float, ...]
     violations: list[tuple[float, Limit]]  # each with its excess in p.u.
+    bottleneck: str = ""  # the first of an infeasible one
 
     @property
     def success(self) -> bool:
@@ -101,7 +102,10 @@ class Overview(Exports):
             self._tally.add(violated, True, line.title, result, grid)
             self._tally.add(result.binding if result.success else [], False, line.title, result, grid)
             sized = [(tally.weight(limit, True, net.base_mva), limit) for limit in violated]
-            line = line._replace(figures=_figures(result), violations=sized)
+            first = result.diagnosis.bottlenecks[:1] if result.diagnosis else []
+            line = line._replace(
+                figures=_figures(result), violations=sized, bottleneck="".join(map(str, first))
+            )
         self._lines[position] = line
 
     @property
@@ -137,7 +141,8 @@ class Overview(Exports):
         columns["objective"] = [line.objective if line.success else math.nan for line in lines]
         columns |= {name: [line.figures[k] for line in lines] for k, name in enumerate(_FIGURES)}
         columns |= {
-            name: [getattr(line, name) for line in lines] for name in ("iterations", "seconds", "message")
+            name: [getattr(line, name) for line in lines]
+            for name in ("iterations", "seconds", "bottleneck", "message")
         }
         found = [(size, line, limit) for line in lines for size, limit in line.violations]
         found.sort(key=lambda each: -each[0])
@@ -193,6 +198,7 @@ def _rank(line: Line) -> tuple[bool, float, float]:
 def _cells(line: Line) -> list[str]:
     finding = str(line.violations[0][1]) if line.violations else "" if line.success else _finding(line)
     if not line.success:
+        finding += line.bottleneck and f"; the bottleneck is {line.bottleneck}"
         return [line.title, line.status.replace("_", " "), finding, *[""] * 5]
     load, _, vm_min, vm_max, lmp_min, lmp_max, loading = line.figures
     return [

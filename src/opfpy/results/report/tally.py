@@ -39,7 +39,13 @@ class Tally:
         self._worst: dict[Hashable, tuple[float, Recurring]] = {}
 
     def add(
-        self, limits: Iterable[Limit], is_violated: bool, where: str, found: Any, grid: Hashable = None
+        self,
+        limits: Iterable[Limit],
+        is_violated: bool,
+        where: str,
+        found: Any,
+        grid: Hashable = None,
+        times: int = 1,
     ) -> None:
         """Those of one result or of one period of a series, `found`. `grid` tells different grids apart."""
         seen, base_mva = set(), found.network.base_mva
@@ -48,7 +54,7 @@ class Tally:
             seen.add(key)
             if key not in self._worst or size > self._worst[key][0]:
                 self._worst[key] = size, Recurring(limit, is_violated, 0, where, found.objective_name)
-        self._times.update(seen)
+        self._times.update(dict.fromkeys(seen, times))
 
     def ranked(self) -> list[Recurring]:
         """The violated ones, worst first; then those that bind, the network's first."""

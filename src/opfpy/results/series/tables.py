@@ -2,20 +2,24 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
+from collections.abc import Hashable, Iterator
+from dataclasses import replace
 from datetime import datetime
-from itertools import groupby
 from typing import Any
 
 import numpy as np
 
+from opfpy.network import quantities
 from opfpy.network.model import LAYOUTS
 from opfpy.network.names import printable
+from opfpy.network.quantities import Limit, Reading
 from opfpy.network.table import Table
 from opfpy.options.extras import optional
 from opfpy.results.report import tally
 from opfpy.results.report.tables import frame, limit_table
 from opfpy.results.series.columns import is_constant
-from opfpy.results.series.data import TABLES, SeriesData
+from opfpy.results.series.data import READING_COLUMNS, TABLES, SeriesData
 
 # Besides these and the result columns, a table shows what changes. The rest is in the network.
 _SHOWN = {"bus": ("pd", "qd", "vm", "va"), "gen": ("pg", "qg"), "storage": ("p", "q", "energy")}
@@ -73,15 +77,6 @@ def _limits(series: SeriesData) -> dict[str, Table]:
     return tables | {"limits": tally.table(recurring(series))}
 
 
-def recurring(series: SeriesData) -> list[tally.Recurring]:
-    counted = tally.Tally()
-    for limits, is_violated in (series.violations, True), (series.binding, False):
-        for period, own in groupby(limits, lambda limit: limit.period or 0):
-            when = printable(label(series, period))
-            counted.add(own, is_violated, f"period {period}" + (when and f" ({when})"), series)
-    return counted.ranked()
-
-
 def _labels(index: np.ndarray) -> np.ndarray:
     return index.astype("datetime64[us]").astype(datetime) if index.dtype.kind == "M" else index
 
@@ -90,3 +85,35 @@ def label(series: SeriesData, period: int) -> str:
     """Empty if it is only the period's number."""
     text = str(_labels(series.index[period : period + 1])[0])
     return "" if text == str(period) else text
+
+
+def recurring(series: SeriesData) -> list[tally.Recurring]:
+    counted = tally.Tally()
+
+    def add(limit: Limit, is_violated: bool, times: int) -> None:
+        when = printable(label(series, limit.period or 0))
+        counted.add(
+            [limit], is_violated, f"period {limit.period}" + (when and f" ({when})"), series, times=times
+        )
+
+    violated = ((limit, [limit.period]) for limit in series.violations)
+    for is_violated, found in (True, violated), (False, _highest_prices(series)):
+        periods: defaultdict[Hashable, set[int | None]] = defaultdict(set)
+        for limit, when in found:
+            earlier = len(own := periods[tally.identity(limit)])
+            own.update(when)
+            add(limit, is_violated, len(own) - earlier)
+    return counted.ranked()
+
+
+def _highest_prices(series: SeriesData) -> Iterator[tuple[Limit, list[int | None]]]:
+    """Each binding limit at its highest shadow price, with its periods. A year has too many to list."""
+    for name, table in series._limits.items():
+        columns, is_optimal = [table[column] for column in READING_COLUMNS], series.status == "optimal"
+        for side in quantities.binding_sides(name, Reading(*columns), series.network.base_mva):
+            entries = np.flatnonzero(side & is_optimal[table.period])
+            entries = entries[np.lexsort((-np.abs(table.multiplier[entries]), table.row[entries]))]
+            for own in np.split(entries, np.unique(table.row[entries], return_index=True)[1])[1:]:
+                period, reading = int(table.period[own[0]]), Reading(*(column[own[:1]] for column in columns))
+                (limit,) = series._named(quantities.binding({name: reading}, series._view(period)), period)
+                yield replace(limit, period=period), table.period[own].tolist()

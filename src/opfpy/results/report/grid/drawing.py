@@ -56,7 +56,8 @@ class _Picture:
     def __init__(self, scene: Scene, axes: Any) -> None:
         self.scene, self.axes, net = scene, axes, scene.net
         inches = axes.get_position().size * axes.figure.bbox.size / axes.figure.dpi
-        self.scale = min(1.0, 1.35 * float((inches / MAP).min()))  # the layout will take back the margins
+        growth = 1.35 if axes.figure.get_constrained_layout() else 1.0  # as the margins are taken back
+        self.scale = min(1.0, growth * float((inches / MAP).min()))
         self.numbered = scene.marks[:NUMBERED]
         self.handles: dict[str, Any] = {}
         self.ends = {
@@ -175,7 +176,7 @@ class _Picture:
             text, radius = str(self.scene.net.bus.id[row]), self.size / self.scale / 72 / 2
             size = 9.5 if radius > 0.08 else 7.5
             half = np.array([0.0045 * len(text), 0.006]) * size
-            x, y = self._free_place(self.places[row], radius + 0.045 + half)
+            x, y = self._free_place(self.places[row], 1.2 * radius + 0.045 + half)
             self._text(
                 x, y, text, size, ha="center", zorder=5,
                 bbox={"boxstyle": "round,pad=0.05", "facecolor": "white", "linewidth": 0, "alpha": 0.7},
@@ -288,9 +289,9 @@ def _colour_range(values: Floats) -> tuple[float, float, str]:
     """A few extremes must not leave all others one colour, and rounding must not look like a difference."""
     if not len(values := values[~np.isnan(values)]):
         return 0.0, 1.0, "neither"
-    low, high = np.percentile(values, [5, 95])
+    low, high = np.percentile(values, [10, 90])
     reach = high - low if high - low > 1e-3 * abs(high) else np.inf
-    low, high = max(values.min(), low - reach / 2), min(values.max(), high + reach / 2)
+    low, high = max(values.min(), low - reach), min(values.max(), high + reach)
     beyond = ("neither", "min", "max", "both")[int(values.min() < low) + 2 * int(values.max() > high)]
     room = max(0.0, (0.01 * abs(high) or 0.01) - (high - low)) / 2
     return low - room, high + room, beyond
