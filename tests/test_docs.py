@@ -5,7 +5,7 @@ import re
 import pytest
 from matplotlib.figure import Figure
 
-from tools.examples import FENCED, PAGES, PICTURES, agree, describe, described, pictures, run
+from tools.examples import FENCED, PAGES, PICTURES, ROOT, agree, describe, described, pictures, run
 
 STALE = "differs from the manual. If that is meant, run `make examples` and read the text around it."
 
@@ -78,3 +78,20 @@ def test_relative_links_resolve(page):
         if not target.exists() or (anchor and anchor not in anchors(target)):
             broken.append(link)
     assert not broken
+
+
+@pytest.mark.parametrize(
+    ("term", "page"),
+    [
+        ("LMP", "results.md"),
+        ("shadow price", "results.md"),
+        ("SCOPF", "security.md"),
+        ("contingency analysis", "power-flow.md"),
+        ("tap changer", "problems.md"),
+        ("redispatch", "problems.md"),
+        ("time series", "time-series.md"),
+    ],
+)
+def test_a_term_of_the_field_is_in_a_heading_of_its_page(term, page):
+    """The site's search puts such pages first."""
+    assert re.search(rf"^#+ .*\b{term}", prose(ROOT / "docs" / page), re.MULTILINE | re.IGNORECASE)

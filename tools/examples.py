@@ -6,7 +6,7 @@
 | A `console` block | Run: each line `$ opfpy ...`, perhaps with `| head -N`, is followed by what it prints |
 | A picture `pictures/NAME.png` | The figure that an example of the page saves as NAME.png |
 
-The blocks of a page share their names and a folder, which holds the manual's case files.
+The blocks of a page share their names and a folder, which holds the manual's case files at the page's paths.
 """
 
 import io
@@ -15,7 +15,7 @@ import shlex
 import shutil
 import sys
 from collections.abc import Iterator
-from contextlib import chdir, contextmanager, redirect_stderr, redirect_stdout
+from contextlib import AbstractContextManager, chdir, contextmanager, redirect_stderr, redirect_stdout
 from dataclasses import dataclass
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -38,7 +38,7 @@ FENCED = re.compile(r"^```(\w*)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 _COMMAND = re.compile(r"^\$ opfpy (.*?)(?: \| head -(\d+))?$", re.MULTILINE)
 _NUMBER = re.compile(r"(\d+(?:,\d{3})*(?:\.\d+)?)")
 _WORK = re.compile(r"\d[\d,.]* (iterations?|m?s)\b")
-_DPI, _COLOURS = 100, 96
+_DPI, _COLOURS = 90, 256
 
 
 @dataclass
@@ -53,7 +53,7 @@ def run(page: Path) -> Outcome:
     text = page.read_text(encoding="utf-8")
     module, saved = ModuleType("example"), {}
     pieces, done, printed, printed_at = [], 0, "", -1
-    with _scratch_folder(), _as_imported(module), _keeping_figures(saved):
+    with _scratch_folder(page), _as_imported(module), _keeping_figures(saved):
         for block in FENCED.finditer(text):
             kind, content = block.groups()
             if kind == "python":
@@ -140,10 +140,12 @@ def _screen() -> Iterator[io.StringIO]:
 
 
 @contextmanager
-def _scratch_folder() -> Iterator[None]:
+def _scratch_folder(page: Path) -> Iterator[None]:
     with TemporaryDirectory() as folder, chdir(folder):
+        beside = Path("docs" if page.parent == ROOT else ".")
+        beside.mkdir(exist_ok=True)
         for case in ROOT.glob("docs/*.m"):
-            shutil.copy(case, folder)
+            shutil.copy(case, beside)
         yield
 
 
@@ -157,16 +159,9 @@ def _as_imported(module: ModuleType) -> Iterator[None]:
         del sys.modules[module.__name__]
 
 
-@contextmanager
-def _keeping_figures(saved: dict[str, Figure]) -> Iterator[None]:
-    savefig = Figure.savefig
-
-    def keep(figure: Figure, target: object, **options: object) -> None:
-        saved[str(target)] = figure
-        savefig(figure, target, **options)
-
-    with patch.object(Figure, "savefig", keep):
-        yield
+def _keeping_figures(saved: dict[str, Figure]) -> AbstractContextManager[object]:
+    """Only `refresh` draws them, which is most of their time."""
+    return patch.object(Figure, "savefig", lambda figure, name, **_: saved.update({name: figure}))
 
 
 if __name__ == "__main__":
