@@ -42,7 +42,7 @@ def test_each_picture_is_shown_and_small():
 @pytest.mark.parametrize(
     ("found", "is_same"),
     [
-        ("bus 7:   1,208.6 $/h, 11 iterations in 1.25 s", True),
+        ("bus 7:   1,208.6 $/h, 11 iterations in 1.25 s (portable)", True),
         ("bus 7: 1,208.7 $/h, 9 iterations in 0.02 s", False),
         ("bus 8: 1,208.5 $/h, 9 iterations in 0.02 s", False),
         ("bus 7: -1,208.5 $/h, 9 iterations in 0.02 s", False),

@@ -37,7 +37,7 @@ FENCED = re.compile(r"^```(\w*)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 
 _COMMAND = re.compile(r"^\$ opfpy (.*?)(?: \| head -(\d+))?$", re.MULTILINE)
 _NUMBER = re.compile(r"(\d+(?:,\d{3})*(?:\.\d+)?)")
-_WORK = re.compile(r"\d[\d,.]* (iterations?|m?s)\b")
+_MAY_DIFFER = re.compile(r"\d[\d,.]* (iterations?|m?s)\b|\((avx2|portable)\)")
 _DPI, _COLOURS = 90, 256
 
 
@@ -75,8 +75,8 @@ def pictures(page: Path) -> list[str]:
 
 
 def agree(shown: str, found: str) -> bool:
-    """But for seconds, iteration counts, spacing, and a last digit, which processors may round apart."""
-    old, new = (_NUMBER.split(" ".join(_WORK.sub("", each).split())) for each in (shown, found))
+    """But for spacing and what the processor decides: seconds, iterations, the kernels and a last digit."""
+    old, new = (_NUMBER.split(" ".join(_MAY_DIFFER.sub("", each).split())) for each in (shown, found))
     return old[::2] == new[::2] and all(map(_close, old[1::2], new[1::2]))
 
 
