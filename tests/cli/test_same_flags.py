@@ -53,6 +53,8 @@ def test_a_command_has_the_common_flags_and_one_for_each_option(command):
     common = "-q --quiet --verbose --json --csv --report --options --encoding --costs --shares"
     options = FLAGS.keys() & inspect.signature(STUDIES[command][1]).parameters
     wanted = {*common.split(), *(f"--{name.replace('_', '-')}" for name in options)}
+    if "executor" in inspect.signature(STUDIES[command][1]).parameters:
+        wanted.add("--scheduler")
     assert wanted <= flags_of(command).keys()
     assert ("-o" in flags_of(command)) == ("--output" in flags_of(command)) == (command != "screen")
 

@@ -37,7 +37,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--decimal", metavar="MARK", help="the profiles' decimal mark, where it could be . or ,"
     )
-    parser.add_argument("--hours", type=float, default=1.0, help="the length of a period (default: 1)")
+    parser.add_argument("--hours", type=float, help="the length of a period (default: 1)")
     parser.add_argument(
         "--ramp", nargs="+", action="extend", metavar="SHARE",
         help="ramp limits, as a share of PMAX an hour: one share, ROW=SHARE, or case for the file's own",
@@ -64,6 +64,7 @@ def run(args: argparse.Namespace) -> int:
     from opfpy.results.series import report
 
     options = flags.options_from(args)
+    options |= {name: value for name in ("hours", "decimal") if (value := getattr(args, name)) is not None}
     if args.ramp:
         options["ramp"] = _ramp(args.ramp)
     if args.storage:
@@ -74,7 +75,7 @@ def run(args: argparse.Namespace) -> int:
         raise CaseError("give one file of profiles, a period a row (see opfpy series --help)")
     args.profiles = args.flagged_profiles if args.profiles is None else args.profiles
     output.check_outputs(args)
-    net, options = flags.case_from(args), options | {"hours": args.hours, "decimal": args.decimal}
+    net = flags.case_from(args)
     with cluster.executor_from(args) as executor:
         series = solve_series(
             net, args.profiles, checkpoint=args.checkpoint, executor=executor,

@@ -7,13 +7,14 @@ from typing import Any
 
 from opfcore.linear.block_ldl import instruction_sets
 from opfpy.api import solve
-from opfpy.cli import flags, output
+from opfpy.cli import cluster, flags, output
 from opfpy.solvers.settings import DEFAULTS
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     flags.add_case(parser)
     output.add_outputs(parser)
+    cluster.add_scheduler(parser, "power flows of the contingencies")
     flags.add_quiet(parser)
     flags.add_flags(parser)
 
@@ -22,7 +23,11 @@ def run(args: argparse.Namespace) -> int:
     options = flags.options_from(args)
     options["verbose"] = args.verbose and options.get("verbose", True)
     output.check_outputs(args)
-    return output.deliver(solve(flags.case_from(args), **options), args, solver=_solver(options))
+    with cluster.executor_from(args) as executor:
+        if executor is not None:
+            options["executor"] = executor
+        result = solve(flags.case_from(args), **options)
+    return output.deliver(result, args, solver=_solver(options))
 
 
 def _solver(options: dict[str, Any]) -> str:

@@ -17,6 +17,7 @@ from opfpy.network.table import Table
 from opfpy.powerflow.findings import Findings
 from opfpy.powerflow.screened import ScreenedOutage
 from opfpy.results.report import facts, page, plots, tables, tally
+from opfpy.results.report.contingencies import outage_table
 from opfpy.results.report.facts import Fact, counted, number
 from opfpy.results.report.grid import drawing, marks
 from opfpy.results.report.sheets import Sheet
@@ -78,7 +79,7 @@ class ScreeningReport:
 
     def tables(self) -> dict[str, Table]:
         ranked, findings = self.ranked, self.findings
-        outages = tally.outage_table(
+        outages = outage_table(
             [each.position for each in ranked], [each.label for each in ranked],
             [each.status for each in ranked], findings.counts(), findings.worst(),
             [(each.lost_load, each.lost_generation) for each in ranked],

@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import replace
-from typing import NamedTuple
+from math import nan
+from typing import Any, NamedTuple
 
 from opfpy.network.names import Names
 from opfpy.network.quantities import Limit
@@ -16,6 +18,8 @@ from opfpy.results.report.sheets import Sheet
 # In the order of the ranking. Without an optimum, a contingency that is not at fault is "unsolved".
 _AT_FAULT = "unsurvivable", "violated", "binding"
 _STATUSES = (*_AT_FAULT, "islanding", "unsolved", "secure")
+# The fields of an outage's worst limit that a table shows, and what stands there if it has none.
+_WORST: dict[str, Any] = {"label": "", "limit": "", "value": nan, "bound": nan, "unit": "", "multiplier": nan}
 
 
 class _Outcome(NamedTuple):
@@ -94,13 +98,28 @@ def worst(result: ResultData) -> list[facts.Fact]:
 
 def table(result: ResultData) -> Table:
     outcomes = _ranked(result)
-    return tally.outage_table(
+    return outage_table(
         [each.position for each in outcomes],
         [each.outage for each in outcomes],
         [each.status for each in outcomes],
         [len(each.limits) for each in outcomes],
         [each.limits[0] if each.limits else None for each in outcomes],
         [each.cut_off for each in outcomes],
+    )
+
+
+def outage_table(
+    positions: Sequence[Any], outages: list[str], statuses: list[str], counts: Sequence[int],
+    worst: list[Limit | None], cut_off: list[tuple[float, float]],
+) -> Table:  # fmt: skip
+    """The columns that the contingencies of a screening and of a SCOPF both have."""
+    return Table(
+        {"contingency": positions, "outage": outages, "status": statuses, "limits": counts}
+        | {
+            f"worst_{name}": [getattr(limit, name, blank) for limit in worst]
+            for name, blank in _WORST.items()
+        }
+        | {"lost_load": [load for load, _ in cut_off], "lost_generation": [gen for _, gen in cut_off]}
     )
 
 

@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-import math
 from collections import Counter
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Hashable, Iterable
 from typing import Any, NamedTuple
 
 from opfpy.network.quantities import Limit, per_unit_size
@@ -119,30 +118,3 @@ def marks(ranked: list[Recurring], case: str) -> list[Mark]:
         remark = f"{limit_kind(each.limit)} {verb} in {facts.counted(each.times, case)}, {extent}"
         found.append(Mark(each.limit, each.is_violated, remark))
     return found
-
-
-def outage_table(
-    positions: Sequence[Any], outages: list[str], statuses: list[str], counts: Sequence[int],
-    worst: list[Limit | None], cut_off: list[tuple[float, float]],
-) -> Table:  # fmt: skip
-    """The columns that the contingencies of a screening and of a SCOPF both have."""
-    return Table(
-        {"contingency": positions, "outage": outages, "status": statuses, "limits": counts}
-        | worst_columns(worst)
-        | {"lost_load": [load for load, _ in cut_off], "lost_generation": [gen for _, gen in cut_off]}
-    )
-
-
-def worst_columns(worst: list[Limit | None]) -> dict[str, Any]:
-    """Of the worst limit of each outage or scenario, if it has one."""
-    blanks = {
-        "label": "",
-        "limit": "",
-        "value": math.nan,
-        "bound": math.nan,
-        "unit": "",
-        "multiplier": math.nan,
-    }
-    return {
-        f"worst_{name}": [getattr(limit, name, blank) for limit in worst] for name, blank in blanks.items()
-    }

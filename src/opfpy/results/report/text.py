@@ -35,10 +35,7 @@ def summary(result: ResultData, more: Sequence[Fact] = ()) -> str:
         ("run", facts.effort(result)),
         *more,
     ]
-    lines = [f"{facts.printable(result.network.name)}: {facts.size(result.network)}"]
-    indent = " " * (max(len(label) for label, _ in figures) + 4)
-    for line in aligned(figures):
-        lines += textwrap.wrap(f"  {line}", _WIDTH, subsequent_indent=indent, break_on_hyphens=False)
+    lines = [f"{facts.printable(result.network.name)}: {facts.size(result.network)}", *figure_lines(figures)]
     if diagnosis is not None:
         lines += ["", *textwrap.wrap(diagnosis.summary, _WIDTH)]
     actions = max(_SWITCHING_SHOWN, result.options.get("max_actions") or 0)
@@ -47,6 +44,12 @@ def summary(result: ResultData, more: Sequence[Fact] = ()) -> str:
     for listing in facts.listings(result):
         lines += sheet(listing).lines(_SHOWN.get(listing.title, _VIOLATED_SHOWN))
     return "\n".join(lines)
+
+
+def figure_lines(figures: Sequence[Fact]) -> list[str]:
+    indent = " " * (max(len(label) for label, _ in figures) + 4)
+    wrapper = textwrap.TextWrapper(_WIDTH, "  ", indent, break_on_hyphens=False)
+    return [part for line in aligned(figures) for part in wrapper.wrap(line)]
 
 
 def aligned(rows: Sequence[Sequence[str]]) -> list[str]:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import textwrap
 from collections import Counter
 from collections.abc import Sequence
 
@@ -12,14 +11,14 @@ from opfpy.network.topology import ISOLATED
 from opfpy.results.report import facts, page, tally
 from opfpy.results.report.facts import Fact, counted, number
 from opfpy.results.report.sheets import Sheet
-from opfpy.results.report.text import aligned, sheet
+from opfpy.results.report.text import figure_lines, sheet
 from opfpy.results.series import plots
 from opfpy.results.series.data import SeriesData
 from opfpy.results.series.tables import recurring
 from opfpy.results.series.wording import named_periods
 
 _TOTAL_UNITS = {"cost": "$", "losses": "MWh", "reactive_losses": "MVArh", "shedding": "MWh"}
-_WIDTH, _IN_TEXT = 100, 8  # characters; limits listed
+_IN_TEXT = 8  # limits of a list
 
 
 def status(series: SeriesData) -> str:
@@ -102,10 +101,7 @@ def summary(series: SeriesData, more: Sequence[Fact] = ()) -> str:
         *_figures(series, more),
         ("run", _work(series)),
     ]
-    lines = [f"{facts.printable(series.network.name)}: {_size(series)}"]
-    indent = " " * (max(len(name) for name, _ in figures) + 4)
-    for line in aligned(figures):
-        lines += textwrap.wrap(f"  {line}", _WIDTH, subsequent_indent=indent, break_on_hyphens=False)
+    lines = [f"{facts.printable(series.network.name)}: {_size(series)}", *figure_lines(figures)]
     for each in _bottlenecks(series), *_sheets(series):
         lines += each.lines(_IN_TEXT) if each.items else []
     return "\n".join(lines)
