@@ -233,7 +233,7 @@ def test_resaved_case_gives_the_same_answer(answer, encoding, line_end):
 def test_outputs_and_a_start_from_one(run, answer):
     assert run("solve ieee30 -o out.mat --report out.html --csv new/tables")[0] == 0
     saved = opfpy.load_result("out.mat")
-    assert Path("out.html").read_text("utf-8").count("<img") == 4
+    assert Path("out.html").read_text("utf-8").count("<img") == 5
     assert len(Path("new/tables/bus.csv").read_text().splitlines()) == 31
     assert answer("solve ieee30 --start out.mat")["objective"] == pytest.approx(saved.objective, rel=1e-5)
 

@@ -51,14 +51,14 @@ def run(args: argparse.Namespace) -> int:
         closing(as_they_finish(sources, executor, args.checkpoint, options)) as finished,
     ):
         for done, (position, result) in enumerate(finished, start=1):
-            overview.add(position, result)
+            overview.add(position, output.for_the_shell(result))
             if args.verbose:
                 progress(done, len(sources))
     status = output.write_files(overview, args, overview.success)
     if args.json:
         output.print_json("batch", _record(overview))
     else:
-        print(output.in_flags(overview.summary()))
+        print(overview.summary())
     return status
 
 
