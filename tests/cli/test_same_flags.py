@@ -105,6 +105,16 @@ def test_a_flag_of_another_command_is_named_as_such(run):
     assert "give one file of profiles" in run("series ieee14")[2]
 
 
+def test_a_series_takes_its_hours_from_a_file_unless_a_flag_says_otherwise(run):
+    Path("half.json").write_text('{"hours": 0.5}')
+    for more, hours in ("", 0.5), ("--hours 2", 2):
+        assert (
+            json.loads(run(f"series ieee14 day.csv --options half.json --json {more}")[1])["hours"] == hours
+        )
+    Path("half.json").write_text('{"checkpoint": "out"}')
+    assert "cannot be given in a file" in run("series ieee14 day.csv --options half.json")[2]
+
+
 def test_a_series_says_what_its_storage_saves(run):
     line, unit = "series ieee30 day.csv -q --storage bus=5,power=20,energy=80", opfpy.Storage(5, 20, 80)
     without = sum(opfpy.solve("ieee30", load_scale=scale).objective for scale in (0.7, 0.9, 1.0))

@@ -13,6 +13,8 @@ from opfpy.network.quantities import Limit
 from opfpy.network.topology import Contingency
 from opfpy.powerflow.limits import Limits
 
+FINDINGS = {"islanding": "splits the grid", "diverged": "the power flow finds no solution"}
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class ScreenedOutage:
@@ -74,12 +76,10 @@ class ScreenedOutage:
         return self._names.outages(self.outages) if self._names else ""
 
     def __str__(self) -> str:
-        finding = {
-            "secure": "secure",
-            "islanding": "splits the grid" if self.outages else "has load with no source",
-            "diverged": "the power flow finds no solution",
-        }.get(self.status)
-        if finding is None:
+        finding = FINDINGS.get(self.status, self.status)
+        if self.status == "islanding" and not self.outages:
+            finding = "has load with no source"
+        if self.status == "violated":
             more = len(self.violations) - 1
             finding = f"{replace(self.violations[0], contingency=None)}"
             finding += f" (and {more} more)" if more else ""

@@ -15,7 +15,7 @@ from opfpy.network.model import Network
 from opfpy.network.names import Names
 from opfpy.network.table import Table
 from opfpy.powerflow.findings import Findings
-from opfpy.powerflow.screened import ScreenedOutage
+from opfpy.powerflow.screened import FINDINGS, ScreenedOutage
 from opfpy.results.report import facts, page, plots, tables, tally
 from opfpy.results.report.contingencies import outage_table
 from opfpy.results.report.facts import Fact, counted, number
@@ -123,7 +123,7 @@ def _cells(row: tuple[ScreenedOutage, int, Any]) -> list[str]:
     return [
         outcome.label,
         outcome.status,
-        str(replace(worst, contingency=None)) if worst else "",
+        str(replace(worst, contingency=None)) if worst else FINDINGS.get(outcome.status, ""),
         f"{count:,}" if count else "",
         number(outcome.severity, 4) if 0 < outcome.severity < math.inf else "",
         facts.amount(outcome.lost_load, "MW") if outcome.lost_load else "",
