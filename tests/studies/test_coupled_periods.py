@@ -244,3 +244,12 @@ def test_a_bad_option_is_named(options, cause):
 def test_a_bad_unit_is_named(given):
     with pytest.raises(CaseError, match=f"a Storage's {next(iter(given))}"):
         Storage(**{"bus": 1, "power": 1, "energy": 1} | given)
+
+
+def test_a_bus_without_load_does_not_cap_the_uniform_shedding_of_that_period():
+    net = opfpy.load("ieee30")
+    options = {"objective": "shedding", "uniform": True, "max_shed": {7: 0.01}}
+    series = solved(net, {"scale": [0.5, 1.6], "pd_7": [20, 0]}, ramp=10, **options)
+    net.bus.pd[6] = 0
+    alone = opfpy.solve(net, load_scale=1.6, **options)
+    assert alone.objective > 10 and series.objective[1] == approx(alone.objective, rel=1e-4)

@@ -132,9 +132,9 @@ def add_shedding(parts: Builder, options: ProblemOptions, outputs: Outputs, pric
     most = options.sheddable_share(net)[rows]
     if options.uniform:
         period = net.period("bus", rows) if isinstance(net, Periods) else np.zeros(len(rows), dtype=int)
-        distinct, share = np.unique(period, return_inverse=True)
-        count = len(distinct)
-        shares = parts.add_variables(count, 0.0, most.min(), 0.0, guess, parts.own_blocks(count))[share]
+        distinct, first, share = np.unique(period, return_index=True, return_inverse=True)
+        count, least = len(distinct), np.minimum.reduceat(most, first)
+        shares = parts.add_variables(count, 0.0, least, 0.0, guess, parts.own_blocks(count))[share]
     else:
         shares = parts.add_variables(len(rows), 0.0, most, 0.0, guess, parts.common_blocks(len(rows)))
     _scale_loads(parts, shed, np.tile(shares, len(shed) // len(base)), -1.0)
