@@ -78,7 +78,7 @@ def test_json_has_the_same_keys_for_every_status(answer):
 def test_infeasible_case_is_explained(run, answer):
     status, out, _ = run("solve ieee14 --voltage 1.04 1.06")
     assert status == 1
-    assert "infeasible" in out and "Limits in the way" in out
+    assert "infeasible" in out and "Violated limits" in out
     assert answer("solve ieee14 --voltage 1.04 1.06")["diagnosis"]["violations"][0]["amount"] > 0
 
 

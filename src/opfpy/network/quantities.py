@@ -91,7 +91,7 @@ class Limit:
     bound, value : float
         In `unit`. `amount` is by how much the bound is exceeded.
     multiplier : float
-        The shadow price: what the objective gains for each `unit` that the bound gives way. In `binding`,
+        The shadow price: what the objective gains for each `unit` that the bound is relaxed. In `binding`,
         its unit is `multiplier_unit`, such as "$/MVAh".
     contingency : int or None
         Its position in the list, or None in the base state.
@@ -198,7 +198,7 @@ def violated(readings: dict[str, Reading], net: Network, tol: float) -> list[Lim
 
 
 def binding(readings: dict[str, Reading], net: Network, fixed: bool = False) -> list[Limit]:
-    """The limits that are reached and have a price, the highest per p.u. first.
+    """The limits that are reached and have a shadow price, the highest per p.u. first.
 
     With `fixed`, also those of a quantity that has no room between them.
     """

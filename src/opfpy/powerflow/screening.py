@@ -138,7 +138,7 @@ def screen(
         What a rating limits: apparent power ("S"), current ("I"), active power ("P") or nothing (None).
         "case" is "S" unless the network says otherwise.
     q_limits : bool, default False
-        A bus other than the slack lets go of its voltage when it runs out of reactive power.
+        A PV bus that reaches a reactive limit becomes a PQ bus at that limit. The slack keeps its voltage.
     participation : str, dict or None, default None
         Distributed slack: generators share an imbalance in proportion to "pmax", "apf" or a dict by row, each
         stopping at its limits. Outages that split the grid are then studied too.

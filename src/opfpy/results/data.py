@@ -50,7 +50,7 @@ class Diagnosis:
     summary : str
         The cause, in a sentence. `str` of the diagnosis adds the limits.
     violations : list of Limit
-        The limits in the way: load that cannot be served, then the rest, worst first.
+        The violated limits: load that cannot be served, then the rest, worst first.
     bottlenecks : list of Limit
         The limits that bind at the point of least violation, most important first: relaxing one would lessen
         the violation, by its `multiplier` in percent for each unit. Those that gave way are among them.

@@ -1,4 +1,4 @@
-"""Each bus's price, split into energy, losses and congestion.
+"""Each bus's LMP, split into energy, losses and congestion.
 
 Let y_i be the MW that the reference bus supplies for one more MW of load at bus i, in a power flow in which
 every source of reactive power holds its voltage. With J the Jacobian of the injections, r the reference's row

@@ -100,7 +100,7 @@ def message(result: ResultData) -> str:
     return "" if result.diagnosis and result.message == result.diagnosis.summary else result.message
 
 
-def effort(result: ResultData) -> str:
+def work_done(result: ResultData) -> str:
     method = f" of {result.method}" if result.iterations and result.method else ""
     return f"{counted(result.iterations, 'iteration')}{method} in {number(result.seconds, 4)} s"
 
@@ -130,7 +130,8 @@ def facts(result: ResultData) -> list[Fact]:
     if result.model != "dc":
         found.append(("voltages", _span(bus.vm[live], bus.id[live], "p.u.")))
     if has_prices(result):
-        found.append(("LMPs", _span(bus.lam_p[live], bus.id[live], per(result, "MW"))))
+        title = "LMPs" if result.objective_name == "cost" else "sensitivity"  # of the objective to load
+        found.append((title, _span(bus.lam_p[live], bus.id[live], per(result, "MW"))))
     return found
 
 
@@ -209,7 +210,7 @@ def listings(result: ResultData) -> list[Listing]:
         return price_or_excess(result, limit, True)
 
     if result.diagnosis is not None:
-        found = [bottleneck_listing(result.diagnosis.bottlenecks), exceeded("Limits in the way")]
+        found = [bottleneck_listing(result.diagnosis.bottlenecks), exceeded("Violated limits")]
     elif result.success:
         found = [
             exceeded("Violated soft limits" if result.penalty else "Violated limits"),

@@ -28,14 +28,14 @@ def result_page(result: ResultData, more: Sequence[Fact]) -> str:
         *map(page.listing, moves.sheets(result)),
         *(page.listing(_sheet(listing)) for listing in listings if listing.title == facts.BINDING),
     ]
-    remark = f"{facts.size(result.network)} · {facts.effort(result)}"
+    remark = f"{facts.size(result.network)} · {facts.work_done(result)}"
     return page.document(result.network.name, result.status, facts.message(result), remark, body)
 
 
 def notebook_view(result: ResultData) -> str:
     """Takes the notebook's own styles, light or dark."""
     figures = [*facts.facts(result), *facts.security_facts(result), *contingencies.worst(result)]
-    figures.append(("run", facts.effort(result)))
+    figures.append(("run", facts.work_done(result)))
     left = 'style="text-align:left"'
     rows = "".join(
         f"<tr><th {left}>{escape(label)}</th><td {left}>{escape(value)}</td></tr>" for label, value in figures
@@ -68,5 +68,5 @@ def _caveat(result: ResultData, plot: str) -> str:
             else page.note("At the point where the solve ended, which is not a solution.")
         )
     if result.diagnosis is not None:
-        return page.note("It ends with the search for the least violation, in which limits give way.")
+        return page.note("It ends with the search for the least violation, in which limits are elastic.")
     return ""

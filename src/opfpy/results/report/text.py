@@ -32,7 +32,7 @@ def summary(result: ResultData, more: Sequence[Fact] = ()) -> str:
         *facts.facts(result),
         *facts.security_facts(result),
         *contingencies.worst(result),
-        ("run", facts.effort(result)),
+        ("run", facts.work_done(result)),
         *more,
     ]
     lines = [f"{facts.printable(result.network.name)}: {facts.size(result.network)}", *figure_lines(figures)]

@@ -77,7 +77,7 @@ class SeriesData:
 
     @cached_property
     def binding(self) -> list[Limit]:
-        """The limits that are reached and have a price, period by period."""
+        """The limits that are reached and have a shadow price, period by period."""
         found = [
             replace(limit, period=period)
             for period in np.flatnonzero(self.status == "optimal").tolist()
@@ -87,7 +87,7 @@ class SeriesData:
 
     @cached_property
     def violations(self) -> list[Limit]:
-        """The limits in the way of infeasible periods, and the soft limits that others exceed."""
+        """The violated limits of infeasible periods, and the soft limits that others exceed."""
         found = []
         for period, status in enumerate(self.status):
             if status == "optimal" and self.periods.penalty[period]:

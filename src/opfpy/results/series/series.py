@@ -27,7 +27,7 @@ class Series(SeriesData, Exports):
     total : float
         The sum of `hours * objective`: $ for "cost".
     bus, gen, branch, dcline
-        A result's columns as arrays of periods × elements, such as `gen.pg`. Prices are in $/MWh whatever
+        A result's columns as arrays of periods × elements, such as `gen.pg`. LMPs are in $/MWh whatever
         `hours` is. A column that never changes cannot be written to.
     storage
         Likewise `p` (discharge less charge, MW), `q` (MVAr), `energy` (MWh at the end of the period), and
@@ -35,7 +35,7 @@ class Series(SeriesData, Exports):
     index : array
         The label of each period: the profiles' times or names, or its number.
     binding, violations : list of Limit
-        The limits that have a price; and those in the way of an infeasible period, or soft and exceeded.
+        The limits that have a shadow price; and those that an infeasible period violates, or soft ones.
         Each names its `period`.
     bottlenecks : list of Limit
         Those of the diagnoses, most important first.

@@ -1,4 +1,4 @@
-"""The secure OPF by copies of the grid: solve, screen, add the worst outages, until all are secure."""
+"""The SCOPF by copies of the grid: solve, screen, add the worst outages, until all are secure."""
 
 from __future__ import annotations
 

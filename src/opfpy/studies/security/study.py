@@ -1,4 +1,4 @@
-"""Picks the way in which a secure OPF is solved: by copies of the grid, or by rows."""
+"""Picks the way in which a SCOPF is solved: by copies of the grid, or by rows."""
 
 from __future__ import annotations
 

@@ -57,7 +57,7 @@ class _Watch(Monitor):
         outcome = super().check(system, point, *arguments, **keywords)
         goes_on = outcome is None or outcome.stop is Stop.CONVERGED
         self.has_halted = goes_on and bool((np.abs(point.values[self.rows]) > _URGENT * self.reach).any())
-        return Outcome(Stop.STALLED, "a ramp limit is in the way", point, "") if self.has_halted else outcome
+        return Outcome(Stop.STALLED, "a ramp limit is exceeded", point, "") if self.has_halted else outcome
 
     def say(self, text: str) -> None:
         if not self.has_halted:  # which is no failure

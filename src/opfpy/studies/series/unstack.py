@@ -90,7 +90,7 @@ def _by_period(stack: Stack, limits: list[Limit]) -> list[Limit]:
 
 
 def _diagnoses(stack: Stack, result: Result) -> tuple[dict[int, Diagnosis], str]:
-    """One for each period with a limit in the way, and the message that names them.
+    """One for each period with a violated limit, and the message that names them.
 
     Each has the bottlenecks of all periods, since ramps and storage let any of them help.
     """
@@ -100,7 +100,7 @@ def _diagnoses(stack: Stack, result: Result) -> tuple[dict[int, Diagnosis], str]
     periods = sorted({limit.period or 0 for limit in limits})
     message = "no schedule exists" if whole.proven else "no schedule was found (a local finding, not a proof)"
     if limits:
-        message += f"; limits are in the way in {named_periods(periods)}: {named_limits(limits)}"
+        message += f"; limits are violated in {named_periods(periods)}: {named_limits(limits)}"
     if bottlenecks:
         message += f"; the main bottleneck is {bottlenecks[0]}"
     relaxed, diagnoses = stack.tables(whole.relaxed), {}

@@ -1,1 +1,1 @@
-"""The preventive secure OPF of the DC model, in which a limit after an outage is one exact row."""
+"""The preventive SCOPF of the DC model, in which a limit after an outage is one exact row."""

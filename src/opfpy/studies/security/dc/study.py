@@ -109,7 +109,7 @@ class ExactRows:
         for chunk in analysis.screen(studied, limits.band(self.tol)):
             beyond = limits.beyond(chunk.quantity, chunk.value)
             own = {position: each for position, each in chunk.ramps.items() if each}
-            is_real = ~np.isin(chunk.outage, list(own))  # in a secure OPF no generator stands in for a slack
+            is_real = ~np.isin(chunk.outage, list(own))  # in a SCOPF no generator stands in for a slack
             keys.append((chunk.outage * self.sides + 2 * chunk.quantity + (beyond > 0))[is_real])
             excesses.append(np.abs(beyond)[is_real])
             moves |= own
