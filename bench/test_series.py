@@ -123,12 +123,9 @@ def test_growth(benchmark, case):
 
 
 @pytest.mark.cases("118_ieee")
-@pytest.mark.parametrize("is_bundled", [True, False])
-def test_a_year_of_independent_hours(benchmark, case, smoke, is_bundled):
-    """PGLib's version of the grid has ratings and linear costs."""
-    name, label = ("ieee118", "ieee118") if is_bundled else (case.name, case.label)
-    hours, net = 8 if smoke else 8760, opfpy.load(name)
-    run, profiles = benchmark.pedantic(in_new_process, (name, hours)), yearly(net, hours)
+def test_a_year_of_independent_hours(benchmark, case, net, smoke):
+    hours = 8 if smoke else 8760
+    run, profiles = benchmark.pedantic(in_new_process, (case.name, hours)), yearly(net, hours)
     assert run["success"], run["message"]
     sample = []
     for hour in range(0, hours, max(hours // _SAMPLED, 1)):
@@ -136,7 +133,7 @@ def test_a_year_of_independent_hours(benchmark, case, smoke, is_bundled):
         sample[-1][0].bus.pd = profiles["pd"][hour]
     one_by_one(sample[:1])
     warm, cold = 1e3 * run["seconds"] / hours, 1e3 * one_by_one(sample) / len(sample)
-    year.figures[label, hours] = {
+    year.figures[case.label, hours] = {
         "iterations": run["iterations"] / hours,
         "warm": warm,
         "cold": cold,

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from mmap import ACCESS_COPY, mmap
 from typing import Any
 
 import numpy as np
@@ -75,6 +76,11 @@ def in_order(limits: Table) -> Table:
     return _rows(limits, np.argsort(limits.period, kind="stable"))
 
 
+def _room(count: int, dtype: np.dtype) -> np.ndarray:
+    """It takes memory only where it is written to, which the heap and its huge pages do not promise."""
+    return np.frombuffer(mmap(-1, count * dtype.itemsize, access=ACCESS_COPY), dtype)
+
+
 class _Readings:
     """Of one quantity, as they come. Joining pieces at the end would need their memory twice."""
 
@@ -86,8 +92,8 @@ class _Readings:
         used, self._count = self._count, self._count + len(columns["period"])
         for name, values in columns.items():
             held = self._columns.setdefault(name, values[:0].copy())
-            if len(held) < self._count:  # room that is never written to takes no memory
-                self._columns[name] = np.empty(int(_SPARE * self._count / share_done), held.dtype)
+            if len(held) < self._count:
+                self._columns[name] = _room(int(_SPARE * self._count / share_done), held.dtype)
                 self._columns[name][:used] = held[:used]
             self._columns[name][used : self._count] = values
 

@@ -61,6 +61,8 @@ def _array(net: Network, name: Any, given: Any) -> Floats:
         ) from None
     if not values.ndim or values.shape[1:] != width:
         raise CaseError(f"{name} must have {wanted}, not the shape {values.shape}")
+    if values.ndim == 2 and values.dtype == float:  # a year of these is large, and is only read
+        return values
     return numbers(name, values if values.dtype.kind != "U" else np.array(given, dtype=object))
 
 
