@@ -17,5 +17,5 @@ def as_indices(values: ArrayLike) -> Indices:
 def aligned_zeros(size: int) -> Floats:
     """Zeros that begin on a cache line, so that no 4×4 block straddles three."""
     padded = np.zeros(size + _CACHE_LINE // 8)
-    skip = -padded.ctypes.data % _CACHE_LINE // 8
+    skip = -padded.__array_interface__["data"][0] % _CACHE_LINE // 8
     return padded[skip : skip + size]

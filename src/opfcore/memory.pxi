@@ -1,7 +1,8 @@
 # Memory for a kernel's own arrays, without the cost of a NumPy array for each.
 
+from cpython.buffer cimport PyBUF_C_CONTIGUOUS, PyBUF_FORMAT, PyBuffer_Release, PyObject_GetBuffer
 from libc.stdlib cimport free, malloc
-from libc.string cimport memcpy, memset
+from libc.string cimport memcpy, memset, strcmp
 
 
 @cython.final
@@ -43,8 +44,16 @@ cdef inline const int *ints_of(const int[::1] values) noexcept nogil:
     return &values[0] if values.shape[0] else NULL
 
 
-cdef inline double *floats_of(const double[::1] values, Py_ssize_t size) except? NULL:
-    """Of an array that must have this many entries, and that the caller keeps alive."""
-    if values.shape[0] != size:
-        raise ValueError(f"an array has {values.shape[0]} entries where the kernel needs {size}")
-    return <double *>&values[0] if size else NULL
+cdef inline double *floats_of(values, Py_ssize_t size) except? NULL:
+    """Of an array that must have this many entries, and that the caller keeps alive.
+
+    A typed memoryview would take several times as long, which a small grid feels at every phase.
+    """
+    cdef Py_buffer view
+    PyObject_GetBuffer(values, &view, PyBUF_C_CONTIGUOUS | PyBUF_FORMAT)
+    cdef Py_ssize_t count = view.len // sizeof(double) if strcmp(view.format, "d") == 0 else -1
+    cdef double *first = <double *>view.buf
+    PyBuffer_Release(&view)
+    if count != size:
+        raise ValueError(f"an array of {len(values)} entries is not the {size} floats that the kernel needs")
+    return first if size else NULL

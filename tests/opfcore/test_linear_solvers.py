@@ -175,7 +175,7 @@ def test_the_order_reduces_fill(kernels):
     pattern, natural = mesh_pattern(40), as_indices(np.arange(1600))
     order = Kernels(kernels).order(pattern)
     assert_array_equal(np.sort(order), natural)
-    fill, band = (len(Symbolic(each, pattern.edge_row, pattern.edge_column).row) for each in (order, natural))
+    fill, band = (Symbolic(each, pattern.edge_row, pattern.edge_column).fill for each in (order, natural))
     assert fill < band / 2
 
 

@@ -25,8 +25,6 @@ from support.blocks import matrix_of, mesh_pattern, values_of  # noqa: E402
 
 SIDE = 45  # of a mesh: a smaller one is not shared among threads
 TOLERANCE = 1e-11
-# In the order in which blocks.c reads them.
-INDICES = "order column_start row source update_start updates task_start solve_row spill_start spill_row"
 
 
 class Target(NamedTuple):
@@ -72,9 +70,9 @@ def write_system(path: Path) -> tuple[np.ndarray, int]:
     blocks[:, 0, 0], blocks[:, 1, 1] = random.uniform(-8, 8, (2, pattern.count))  # both sizes of pivot
     values, rhs = values_of(random, pattern, blocks), random.normal(size=4 * pattern.count)
     symbolic = Symbolic(ordering.order(pattern), pattern.edge_row, pattern.edge_column)
-    assert len(symbolic.task_start) > 2, "the mesh is too small for two threads"
+    assert symbolic.tasks > 1, "the mesh is too small for two threads"
     with open(path, "wb") as file:
-        for array in *(np.asarray(getattr(symbolic, name)) for name in INDICES.split()), values, rhs:
+        for array in *symbolic.arrays(), values, rhs:
             file.write(np.int32(array.size).tobytes() + array.tobytes())
     dense = matrix_of(pattern, values).toarray(order="F")
     factor, pivots, solution, _ = lapack.dsysv(dense, rhs, lwork=64 * len(rhs), lower=True, overwrite_a=True)

@@ -3,7 +3,7 @@
 Each pattern is 2 × entries, rows above columns, with room for `before` and `after` entries of the caller's.
 """
 
-from libc.math cimport hypot, log
+from libc.math cimport INFINITY, hypot, log
 
 import numpy as np
 
@@ -73,3 +73,33 @@ def laplacian(grid, const double[::1] ratio, const double[::1] shift, double[::1
                 hessian[3 * bus + 2] += weight
                 rhs[2 * bus] += (1 - 2 * side) * weight * shift[k]
                 rhs[2 * bus + 1] += (1 - 2 * side) * weight * stretch
+
+
+def pairs(const double[::1] lower, const double[::1] upper, int n):
+    """The fields of pairs/bounds.py's Bounds, from `unknown` on."""
+    cdef int u, size = lower.shape[0], count = 0, held = 0, first_row_pair = 0, fixed = 0
+    for u in range(size):
+        held += lower[u] == upper[u]
+        count += (lower[u] != upper[u]) * ((lower[u] > -INFINITY) + (upper[u] < INFINITY))
+        if u == n - 1:
+            first_row_pair, fixed = count, held
+    indices, numbers = np.empty(count + held, np.int32), np.empty(2 * count + held)
+    cdef int[::1] index = indices
+    cdef double[::1] number = numbers
+    cdef int k = 0, equal = count
+    with nogil:
+        for u in range(size):
+            if lower[u] == upper[u]:
+                index[equal], number[count + equal] = u, lower[u]
+                equal += 1
+                continue
+            if lower[u] > -INFINITY:
+                index[k], number[k], number[count + k] = u, 1, lower[u]
+                k += 1
+            if upper[u] < INFINITY:
+                index[k], number[k], number[count + k] = u, -1, upper[u]
+                k += 1
+    return (
+        indices[:count], numbers[:count], numbers[count:2 * count], first_row_pair,
+        indices[count:count + fixed], indices[count + fixed:], numbers[2 * count + fixed:],
+    )

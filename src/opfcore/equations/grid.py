@@ -62,12 +62,6 @@ class Grid:
     wrapped_row: Indices = field(default_factory=_no_indices)
     wrapped_centre: Floats = field(default_factory=lambda: np.zeros(0))
 
-    def position_in(self, branches: Indices) -> Indices:
-        """For every branch, its position in this list, or NONE."""
-        position = np.full(len(self.from_bus), NONE, dtype=np.int32)
-        position[branches] = np.arange(len(branches), dtype=np.int32)
-        return position
-
     def _ends(self) -> Indices:
         """Branches × 4: the variables, and equally the rows, of the two buses."""
         ends = np.empty((len(self.from_bus), 4), dtype=np.int32)

@@ -106,7 +106,8 @@ cdef class PowerEquations:
     cdef bint rectangular, current, has_terms
     cdef double reactive
     cdef Py_ssize_t buses, branches, limits, first_limit_row
-    cdef const int[::1] from_bus, to_bus, controlled, inner_variable, ratio_row, shift_variable, limit_of
+    cdef const int[::1] from_bus, to_bus, controlled, inner_variable, ratio_row, shift_variable
+    cdef int[::1] limit_of  # of each branch, or -1
     cdef int[::1] listed  # the plain branches, then the others
     cdef Py_ssize_t plain
     cdef const int[::1] switched_bus, switched_variable, term_branch, term_row
@@ -121,8 +122,7 @@ cdef class PowerEquations:
         self.current, self.reactive = grid.limit_kind == "I", grid.limit_kind != "P"
         self.buses, self.branches, self.limits = len(grid.shunt), len(grid.ratio), len(grid.limited)
         self.from_bus, self.to_bus, self.admittance = grid.from_bus, grid.to_bus, grid.admittance.reshape(-1)
-        self.controlled, self.limit_of = grid.controlled, grid.position_in(grid.limited)
-        self.inner_variable, self.ratio_row = grid.inner_variable, grid.ratio_row
+        self.controlled, self.inner_variable, self.ratio_row = grid.controlled, grid.inner_variable, grid.ratio_row
         self.shift_variable = grid.shift_variable
         self.switched_bus, self.switched_variable = grid.switched_bus, grid.switched_variable
         self.term_branch, self.term_row = grid.term_branch, grid.term_row
@@ -130,14 +130,21 @@ cdef class PowerEquations:
         self.term_weights, self.voltage_weights = grid.term_weights.ravel(), grid.voltage_weights.ravel()
         self.wrapped_row, self.wrapped_centre = grid.wrapped_row, grid.wrapped_centre
         self.fixed_shunt, self.shunt = grid.shunt.reshape(-1), grid.shunt.flatten()
-        self.voltage, self.sums = np.zeros((2, 4 * self.buses))
-        self.by_angle, self.by_square = np.zeros((2, self.buses))
-        rating = np.ones(self.branches)
-        rating[grid.limited] = grid.rating
-        self.turn = np.column_stack([1 / grid.ratio, np.cos(grid.shift), np.sin(grid.shift), rating]).ravel()
-        self.per_control = np.zeros(2 * self.branches)
-        self.term_sums = np.empty(4 * self.branches)
-        self.listed = np.empty(self.branches, dtype=np.int32)
+        cdef const double[::1] ratio = grid.ratio, shift = grid.shift, rating = grid.rating
+        cdef const int[::1] limited = grid.limited
+        cdef Py_ssize_t k, buses = self.buses, branches = self.branches
+        cdef double[::1] room = np.zeros(10 * (buses + branches))
+        self.voltage, self.sums, room = room[:4 * buses], room[4 * buses:8 * buses], room[8 * buses:]
+        self.by_angle, self.by_square, room = room[:buses], room[buses:2 * buses], room[2 * buses:]
+        self.turn, self.term_sums = room[:4 * branches], room[4 * branches:8 * branches]
+        self.per_control = room[8 * branches:]
+        self.listed, self.limit_of = np.empty(branches, np.int32), np.empty(branches, np.int32)
+        for k in range(branches):
+            self.turn[4 * k + PER_RATIO], self.turn[4 * k + RATING], self.limit_of[k] = 1 / ratio[k], 1, -1
+            self.turn[4 * k + COSINE] = cos(shift[k]) if shift[k] else 1
+            self.turn[4 * k + SINE] = sin(shift[k]) if shift[k] else 0
+        for k in range(self.limits):
+            self.turn[4 * limited[k] + RATING], self.limit_of[limited[k]] = rating[k], k
         self.skip(None)
 
     def skip(self, const unsigned char[::1] idle):
@@ -299,7 +306,8 @@ cdef class PowerEquations:
 
     def flows(self):
         """Branches × 4: Pf, Qf, Pt, Qt."""
-        cdef double[::1] out = np.empty(4 * self.branches)
+        flows = np.empty(4 * self.branches)
+        cdef double[::1] out = flows
         cdef Py_ssize_t k
         cdef int side
         cdef Vector[4] values
@@ -312,7 +320,7 @@ cdef class PowerEquations:
                     values[2 * side] = pack.end[side].p
                     values[2 * side + 1] = pack.end[side].q
                 _scatter(values, out, 4, 0, &pack.branch, False)
-        return np.reshape(out, (-1, 4))
+        return flows.reshape(-1, 4)
 
     def jacobian(self, double[::1] out):
         cdef Py_ssize_t k, limits = 4 * self.buses + 8 * self.branches

@@ -34,8 +34,8 @@ cdef class BlockLDL:
     cdef const BlockKernels *kernels
     cdef Py_ssize_t value_count
     cdef object symbolic  # with the next two, owns the memory that f points into
+    cdef object memory
     cdef double[::1] numbers
-    cdef int[::1] integers
 
     cdef void factor_at(self, const double *values, int *negative, int *zero) noexcept nogil
     cdef void solve_at(self, const double *rhs, double *solution) noexcept nogil

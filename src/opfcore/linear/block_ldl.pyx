@@ -2,10 +2,11 @@
 
 cimport cython
 
-import numpy as np
+from opfcore.linear.symbolic cimport Symbolic
 
 from opfcore.arrays import aligned_zeros
-from opfcore.linear.symbolic import Symbolic
+
+include "../memory.pxi"
 
 cdef extern from "parallel.h":
     int MAX_THREADS
@@ -17,10 +18,6 @@ cdef int SMALLEST_THREADED = 30000
 def instruction_sets():
     """The builds that this processor can run, fastest first."""
     return ("avx2", "portable") if avx2_kernels() else ("portable",)
-
-
-cdef const int *_first(const int[::1] values):
-    return &values[0] if values.shape[0] else NULL
 
 
 @cython.final
@@ -39,23 +36,23 @@ cdef class BlockLDL:
     def analyse(self, pattern, order):
         if pattern.size != 4:
             raise ValueError("the block solver takes 4×4 blocks")
-        s = self.symbolic = Symbolic(order, pattern.edge_row, pattern.edge_column)
-        cdef Py_ssize_t n = pattern.count, fill = len(s.row)
-        if fill < SMALLEST_THREADED:
+        cdef Symbolic s = Symbolic(order, pattern.edge_row, pattern.edge_column)
+        cdef Memory memory = Memory()
+        cdef Py_ssize_t n = s.n
+        self.symbolic = None  # until all is in place
+        if s.fill < SMALLEST_THREADED:
             self.f.threads = 1
         self.value_count = 16 * (n + len(pattern.edge_row))
-        self.numbers = aligned_zeros(16 * fill + 36 * n + 4 * len(s.spill_row))
-        self.integers = np.empty((self.f.threads + 1) * n, dtype=np.int32)
-        self.f.n, self.f.tasks = n, len(s.task_start) - 1
-        self.f.order, self.f.column_start = _first(s.order), _first(s.column_start)
-        self.f.row, self.f.source, self.f.solve_row = _first(s.row), _first(s.source), _first(s.solve_row)
-        self.f.update_start, self.f.updates = _first(s.update_start), _first(np.ravel(s.updates))
-        self.f.task_start = _first(s.task_start)
-        self.f.spill_start, self.f.spill_row = _first(s.spill_start), _first(s.spill_row)
+        self.f.n, self.f.tasks, self.f.order, self.f.column_start = n, s.tasks, s.order, s.column_start
+        self.f.row, self.f.source, self.f.solve_row = s.row, s.source, s.solve_row
+        self.f.update_start, self.f.updates, self.f.task_start = s.update_start, s.updates, s.task_start
+        self.f.spill_start, self.f.spill_row = s.spill_start, s.spill_row
+        self.numbers = aligned_zeros(16 * <Py_ssize_t>s.fill + 36 * n + 4 * s.spill_start[s.tasks])
         self.f.below = &self.numbers[0]
-        self.f.pivots = self.f.below + 16 * fill
+        self.f.pivots = self.f.below + 16 * <Py_ssize_t>s.fill
         self.f.work = self.f.pivots + 32 * n
-        self.f.signs, self.f.position = &self.integers[0], &self.integers[n]
+        self.f.signs, self.f.position = memory.ints(n), memory.ints(self.f.threads * n)
+        self.symbolic, self.memory = s, memory
 
     def factor(self, const double[::1] values):
         cdef int negative, zero

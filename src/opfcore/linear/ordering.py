@@ -33,6 +33,5 @@ def order(pattern: BlockPattern) -> Indices:
         from opfcore.linear import superlu
 
         return superlu.order(pattern)
-    _, by_row = group(pattern.edge_row, pattern.count)  # sorted columns spare AMD a copy
-    start, by_column = group(np.take(pattern.edge_column, by_row), pattern.count)
-    return suitesparse.amd(start, np.take(pattern.edge_row, by_row).take(by_column))
+    start, by_column = group(pattern.edge_column, pattern.count)
+    return suitesparse.amd(start, pattern.edge_row.take(by_column))

@@ -1,10 +1,9 @@
 """The limits of a problem as complementarity pairs, one for each finite side."""
 
-from dataclasses import dataclass
-
-import numpy as np
+from typing import NamedTuple
 
 from opfcore.arrays import Floats, Indices
+from opfcore.assembly.patterns import pairs
 
 FIXED = 1e30  # a diagonal entry of the KKT matrix that holds its unknown still
 
@@ -13,11 +12,8 @@ FIXED = 1e30  # a diagonal entry of the KKT matrix that holds its unknown still
 # there.
 ROW_SOFTNESS = 1e-7
 
-_SIGNS = np.array([1.0, -1.0])
 
-
-@dataclass(frozen=True)
-class Bounds:
+class Bounds(NamedTuple):
     """Unknowns are the n variables, then the rows. Pair k says sign * (value - limit) = slack >= 0."""
 
     n: int
@@ -32,20 +28,4 @@ class Bounds:
 
     @classmethod
     def between(cls, lower: Floats, upper: Floats, n: int) -> "Bounds":
-        equal, has_pair = lower == upper, np.empty((len(lower), 2), dtype=bool)
-        np.greater(lower > -np.inf, equal, out=has_pair[:, 0])
-        np.greater(upper < np.inf, equal, out=has_pair[:, 1])
-        sides = has_pair.ravel().nonzero()[0]
-        unknown, is_upper = sides >> 1, sides & 1
-        fixed, equalities = equal[:n].nonzero()[0], equal[n:].nonzero()[0] + n
-        return cls(
-            n=n,
-            size=len(lower),
-            unknown=unknown.astype(np.int32),
-            sign=_SIGNS.take(is_upper),
-            limit=np.where(is_upper, upper.take(unknown), lower.take(unknown)),
-            first_row_pair=int(unknown.searchsorted(n)),
-            fixed=fixed.astype(np.int32),
-            equalities=equalities.astype(np.int32),
-            level=lower.take(equalities),
-        )
+        return cls(n, len(lower), *pairs(lower, upper, n))
