@@ -28,6 +28,30 @@ INLINE Vector if_above(Vector a, Vector b, Vector yes, Vector no) {
     return (Vector)((above & (VectorBits)yes) | (~above & (VectorBits)no));
 }
 
+INLINE int any_negative(Vector values) {
+    VectorBits below = (VectorBits)(values < splat(0));
+    below |= (VectorBits)SHUFFLE((Vector)below, (Vector)below, 2, 3, 0, 1);
+    return (below[0] | below[1]) != 0;
+}
+
+/* To a few units in the last place, for angles of a grid: Taylor's series of a quarter, doubled twice. */
+INLINE void sine_and_cosine(Vector angle, Vector *sine, Vector *cosine) {
+    const double whole = 0x1.8p52; /* adding it rounds to a whole number */
+    Vector turns = (angle * 0x1.45f306dc9c883p-3 + whole) - whole;
+    Vector x = ((angle - turns * 0x1.921fb54p2) - turns * 0x1.10b4611a62633p-28) / 4, square = x * x;
+    Vector odd = splat(1), even = splat(1);
+    _Pragma("GCC unroll 8") for (int n = 16; n > 2; n -= 2) {
+        odd = 1 - odd * square * (1.0 / (n * (n + 1)));
+        even = 1 - even * square * (1.0 / (n * (n - 1)));
+    }
+    Vector s = x - x * odd * square * (1.0 / 6), versine = even * square / 2;
+    for (int i = 0; i < 2; i++) {
+        Vector doubled = 2 * s * (1 - versine);
+        versine = 2 * s * s, s = doubled;
+    }
+    *sine = s, *cosine = 1 - versine;
+}
+
 INLINE Vector square_root(Vector values) {
     EACH(i) values[i] = __builtin_sqrt(values[i]);
     return values;

@@ -21,6 +21,7 @@ cdef extern from "vector.h" nogil:
     void store(double *to, Vector values)
     Vector if_above(Vector a, Vector b, Vector yes, Vector no)
     Vector square_root(Vector values)
+    void sine_and_cosine(Vector angle, Vector *sine, Vector *cosine)
     void transpose(Vector *to, const Vector *rows)
 
 cdef enum:  # a branch's own coordinates

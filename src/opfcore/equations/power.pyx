@@ -228,21 +228,33 @@ cdef class PowerEquations:
     cdef void _move_to(self, const double[::1] x, double[::1] c) noexcept nogil:
         """Set the controls and the voltages, and add what the shunts draw."""
         cdef Py_ssize_t k, i
-        cdef double e, f, square
+        cdef Vector first, second, square
+        cdef Vector[4] row
+        cdef Four four
         for k in range(self.switched_bus.shape[0]):
             i = 2 * self.switched_bus[k] + 1
             self.shunt[i] = self.fixed_shunt[i] - x[self.switched_variable[k]]
-        for i in range(self.buses):
+        for k in range(0, self.buses, 4):
+            _next(k, self.buses, &four)
+            first = _column(x, 2, 0, &four)
+            second = _column(x, 2, 1, &four)
             if self.rectangular:
-                f, e = x[2 * i], x[2 * i + 1]
-                square = e * e + f * f
-                self.voltage[4 * i + ALPHA], self.voltage[4 * i + BETA] = e / square, f / square
+                square = first * first + second * second
+                row[E] = second
+                row[F] = first
+                row[ALPHA] = second / square
+                row[BETA] = first / square
             else:
-                e, f = x[2 * i + 1] * cos(x[2 * i]), x[2 * i + 1] * sin(x[2 * i])
-                square, self.voltage[4 * i + ALPHA] = x[2 * i + 1] * x[2 * i + 1], 1 / x[2 * i + 1]
-            self.voltage[4 * i + E], self.voltage[4 * i + F] = e, f
-            c[2 * i] += self.shunt[2 * i] * square
-            c[2 * i + 1] += self.shunt[2 * i + 1] * square
+                square = second * second
+                sine_and_cosine(first, &row[F], &row[E])
+                row[E] *= second
+                row[F] *= second
+                row[ALPHA] = splat(1) / second
+                row[BETA] = splat(0)
+            _scatter(row, self.voltage, 4, 0, &four, False)
+            for i in range(2):
+                row[i] = _column(self.shunt, 2, i, &four) * square
+            _scatter_few(row, 2, c, 2, 0, &four, True)
         for k in range(self.controlled.shape[0]):
             i = self.controlled[k]
             if self.inner_variable[k] >= 0:

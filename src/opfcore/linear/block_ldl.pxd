@@ -33,9 +33,7 @@ cdef class BlockLDL:
     cdef BlockFactor f
     cdef const BlockKernels *kernels
     cdef Py_ssize_t value_count
-    cdef object symbolic  # with the next two, owns the memory that f points into
-    cdef object memory
-    cdef double[::1] numbers
+    cdef object symbolic, memory  # they own what f points into
 
     cdef void factor_at(self, const double *values, int *negative, int *zero) noexcept nogil
     cdef void solve_at(self, const double *rhs, double *solution) noexcept nogil

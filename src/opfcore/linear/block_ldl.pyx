@@ -4,8 +4,6 @@ cimport cython
 
 from opfcore.linear.symbolic cimport Symbolic
 
-from opfcore.arrays import aligned_zeros
-
 include "../memory.pxi"
 
 cdef extern from "parallel.h":
@@ -47,10 +45,8 @@ cdef class BlockLDL:
         self.f.row, self.f.source, self.f.solve_row = s.row, s.source, s.solve_row
         self.f.update_start, self.f.updates, self.f.task_start = s.update_start, s.updates, s.task_start
         self.f.spill_start, self.f.spill_row = s.spill_start, s.spill_row
-        self.numbers = aligned_zeros(16 * <Py_ssize_t>s.fill + 36 * n + 4 * s.spill_start[s.tasks])
-        self.f.below = &self.numbers[0]
-        self.f.pivots = self.f.below + 16 * <Py_ssize_t>s.fill
-        self.f.work = self.f.pivots + 32 * n
+        self.f.below, self.f.pivots = memory.floats(16 * <Py_ssize_t>s.fill), memory.floats(32 * n)
+        self.f.work = memory.floats(4 * (n + s.spill_start[s.tasks]))
         self.f.signs, self.f.position = memory.ints(n), memory.ints(self.f.threads * n)
         self.symbolic, self.memory = s, memory
 

@@ -30,10 +30,15 @@ cdef extern from "vector.h" nogil:
     Vector load(const double *values)
     void store(double *to, Vector values)
     Vector if_above(Vector a, Vector b, Vector yes, Vector no)
+    bint any_negative(Vector values)
 
 include "../memory.pxi"
 include "../parts.pxi"
 include "vectors.pxi"
+
+# Accuracy is lost gradually. After a solve this far within it, those with the next few factors go unchecked.
+cdef double FAR_WITHIN = 1e-4
+cdef int UNCHECKED = 2
 
 
 cdef inline double _worse(double worst, double value) noexcept nogil:
@@ -54,6 +59,7 @@ cdef class Newton:
     cdef int n, m, threads, refinements
     cdef double held, softness, accuracy
     cdef bint is_accurate, is_loaded
+    cdef int unchecked
     # All the pairs, as in Bounds.
     cdef int pairs, variable_pairs, fixed_count, equality_count
     cdef const int *every_unknown
@@ -322,7 +328,8 @@ cdef class Newton:
                 self.block_solver.factor_at(self.reduction.work + self.reduction.base, &negative, &zero)
         if self.block_solver is None:
             negative, zero = self.solver.factor(self.reduction.values)
-        self.is_accurate = self.is_loaded = False
+        self.is_accurate, self.is_loaded = self.unchecked > 0, False
+        self.unchecked -= self.is_accurate
         return loose_negative + negative, zero
 
     cdef void _load(self, const double *newton, const double *r) noexcept nogil:
@@ -396,15 +403,20 @@ cdef class Newton:
     cdef int _solve(self, Point point, Step step, bint refine, double overshoot) except -1 nogil:
         cdef double *right = self.reduction.right
         cdef double *q = step.price
+        cdef const double *aim = step.aim
+        cdef const double *inverse = self.inverse
+        cdef const double *sigma = self.sigma
+        cdef const double *pull = self.pull
+        cdef const double *r = self.loaded_r
+        cdef const int *slot = self.slot
         cdef int k, e, loose = self.reduction.loose, parts = part_count(self.count)
         for k in range(self.reduction.live_loose):
             e = self.reduction.eliminated[k]
             right[e], right[e + 1] = self.loaded[e], self.loaded[e + 1]  # one more does no harm, and covers twins
         memcpy(right + loose, self.loaded + loose, (self.reduction.slot_count - loose) * sizeof(double))
         for k in range(self.count):
-            q[k] = step.aim[k] * self.inverse[k] - self.sigma[k] * self.loaded_r[k]
-        for k in range(self.count):
-            right[self.slot[k]] += self.pull[k] * q[k]
+            q[k] = aim[k] * inverse[k] - sigma[k] * r[k]
+            right[slot[k]] += pull[k] * q[k]
         for k in range(self.variable_pairs, self.count):
             self.row_side[k] = self.sign[k] * right[self.slot[k]]
         self.reduction.forward()
@@ -434,10 +446,12 @@ cdef class Newton:
         cdef int *crossing = self.crossing
         cdef double *fall = self.row_side  # which is done with
         cdef double length = 1, total = 0
-        cdef int k, count = 0, before
-        for k in range(self.count):
-            crossing[count] = k
-            count += values[k] + change[k] < 0
+        cdef int k, j, count = 0, before
+        for k in range(0, self.count, 4):  # the arrays end with padding
+            if any_negative(load(values + k) + load(change + k)):
+                for j in range(k, min(k + 4, self.count)):
+                    crossing[count] = j
+                    count += values[j] + change[j] < 0
         for k in range(count):
             fall[k] = -change[crossing[k]] / values[crossing[k]]
             total += fall[k]
@@ -465,6 +479,7 @@ cdef class Newton:
         cdef double previous, error = self.reduction.error_of(x, self.missed)
         cdef int i, size = self.reduction.slot_count - self.reduction.loose
         self.is_accurate = error <= self.accuracy
+        self.unchecked = UNCHECKED if error <= FAR_WITHIN * self.accuracy else 0
         for _ in range(self.refinements):
             if not self.accuracy < error < INFINITY:
                 break

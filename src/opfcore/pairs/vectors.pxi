@@ -1,5 +1,8 @@
 # The vectors of newton.pyx. Each holds room for all pairs, and shows Python those that are live.
 
+cdef enum:
+    PADDING = 3  # so that the last pairs can be read four at a time
+
 
 @cython.final
 cdef class Point:
@@ -15,8 +18,8 @@ cdef class Point:
 
     def __init__(self, Newton newton):
         cdef Py_ssize_t n = newton.n, size = n + newton.m
-        self.newton, self.numbers, self.f = newton, np.zeros(2 * (size + newton.pairs)), np.nan
-        self.v = floats_of(self.numbers, 2 * (size + newton.pairs))
+        self.newton, self.numbers, self.f = newton, np.zeros(2 * (size + newton.pairs) + PADDING), np.nan
+        self.v = floats_of(self.numbers, len(self.numbers))
         self.w, self.slack, self.price = self.v + size, self.v + 2 * size, self.v + 2 * size + newton.pairs
         self.values, self.multipliers = self.numbers[:size], self.numbers[size:2 * size]
         self.x, self.rows, self.y = self.values[:n], self.values[n:], self.multipliers[n:]
@@ -49,8 +52,8 @@ cdef class Step:
 
     def __init__(self, Newton newton, double overshoot):
         cdef Py_ssize_t slots = newton.reduction.slot_count, pairs = newton.pairs
-        self.newton, self.numbers = newton, np.zeros(slots + 3 * pairs)
-        self.v, self.solution = floats_of(self.numbers, slots + 3 * pairs), self.numbers[:slots]
+        self.newton, self.numbers = newton, np.zeros(slots + 3 * pairs + PADDING)
+        self.v, self.solution = floats_of(self.numbers, len(self.numbers)), self.numbers[:slots]
         self.slack, self.price, self.aim = self.v + slots, self.v + slots + pairs, self.v + slots + 2 * pairs
         self.primal_room, self.dual_room, self.overshoot = INFINITY, INFINITY, overshoot
 
