@@ -136,16 +136,24 @@ def test_what_an_outage_cuts_off_is_reported():
 
 
 @pytest.mark.slow
-def test_prices_are_those_of_a_perturbed_load():
-    options = {"contingencies": [*OUTAGES, ("gen", 0), ("branch", 4)], **REAL}
-    result = optimum("case39", **options)
-    for row in 3, 26:
+@pytest.mark.parametrize(
+    ("name", "rows", "mw", "options"),
+    [
+        ("case39", [3, 26], 2, {"contingencies": [*OUTAGES, ("gen", 0), ("branch", 4)], **REAL}),
+        # These optima lie where a generator just reaches a reactive limit after an outage.
+        ("case14", [13], 0.5, {"contingencies": "n-1", **REAL}),
+        ("case14", [3], 0.5, {"contingencies": "n-1", "q_limits": True, "soft": SOFT}),
+    ],
+)
+def test_prices_are_those_of_a_perturbed_load(name, rows, mw, options):
+    result = optimum(name, **options)
+    for row in rows:
         objectives = []
-        for change in -2, 2:
-            net = opfpy.load("case39")
+        for change in -mw, mw:
+            net = opfpy.load(name)
             net.bus.pd[row] += change
             objectives.append(optimum(net, **options).objective)
-        assert result.bus.lam_p[row] == approx(np.diff(objectives)[0] / 4, rel=0.02)
+        assert result.bus.lam_p[row] == approx(np.diff(objectives)[0] / (2 * mw), rel=0.005)
 
 
 @pytest.mark.parametrize("suffix", [".json", ".mat", ".m", "pickle"])
@@ -172,6 +180,20 @@ def test_a_diverging_outage_gets_a_copy(by_rows):
         )
         assert rows.objective == approx(copies.objective, rel=1e-3)
         assert rows.security.violated == [0, 1] == list(rows.security.states)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("is_small", [True, False])
+def test_a_voltage_collapse_is_dispatched_away(monkeypatch, is_small):
+    """Without its cable, bus 6 and its reactor hang on bus 2, whose generators run out of reactive power."""
+    if not is_small:
+        monkeypatch.setattr("opfpy.studies.security.rounds._SMALL", 0)
+    name, cable = "case24_ieee_rts", branches(9)
+    assert opfpy.screen(optimum(name), cable, q_limits=True, participation="pmax")[0].status == "diverged"
+    result = optimum(name, contingencies=cable, **REAL)
+    assert not result.security.unsurvivable
+    found, reported = excesses(result, cable), reported_excesses(result)[0]
+    assert found and found == approx({key: reported[key] for key in found}, abs=1e-4)
 
 
 def test_an_unsurvivable_outage_is_named(by_rows):

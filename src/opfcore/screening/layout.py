@@ -95,3 +95,6 @@ class States(NamedTuple):
     values: Floats  # of each quantity; NaN for what is lost
     is_free: Mask  # buses × 2: the variables that were not held in the end
     level: Floats  # of each island: a generator is asked for its participation times this
+    # Of each bus with sources: 1 at its upper reactive limit, -1 at its lower, else 0. If the outage did not
+    # settle, as they were before the last buses let go of their voltage.
+    regime: np.ndarray

@@ -34,7 +34,7 @@ cdef double GOOD_CONTRACTION = 0.1  # of a step, for its factor to be used again
 cdef double LEAST_PROGRESS = 0.1  # of the fall in the mismatch that the linear model promises
 
 cdef struct Lane:
-    int state, outage, phases
+    int state, outage, phases, passes
     double size, largest  # of the mismatches: the sum of their squares, and the largest
     const int *changes
     int change_count
@@ -55,6 +55,7 @@ cdef class OutageSolver:
     cdef object tables
     cdef double tol, release_tol
     cdef bint is_shared  # whether generators share the imbalance
+    cdef bint may_release  # voltages, at a reactive limit
     cdef int source_count, gens, stations, interfaces, quantities, factorised
     # As in Tables.
     cdef const Source *sources
@@ -77,7 +78,7 @@ cdef class OutageSolver:
     cdef float *step  # takes turns with `work`
     cdef unsigned char *source_out  # a bit for each lane
     cdef unsigned char *outside
-    cdef signed char *pinned  # stations × LANES: 1 at the upper reactive limit, -1 at the lower
+    cdef short *pinned  # stations × LANES: the pass that put it at a reactive limit, negative for the lower
     # Islands × LANES.
     cdef int *slack
     cdef double *level
@@ -166,7 +167,7 @@ cdef class OutageSolver:
         self.step = <float *>self._new("step", pairs, np.float32)
         self.source_out = <unsigned char *>self._new("source_out", self.source_count, np.uint8)
         self.outside = <unsigned char *>self._new("outside", self.quantities, np.uint8)
-        self.pinned = <signed char *>self._new("pinned", LANES * self.stations, np.int8)
+        self.pinned = <short *>self._new("pinned", LANES * self.stations, np.int16)
         self.slack = <int *>self._new("slack", islands, np.int32)
         self.level = <double *>self._new("level", islands, float)
         self.is_spent = <unsigned char *>self._new("is_spent", islands, np.uint8)
@@ -232,9 +233,14 @@ cdef class OutageSolver:
                             found += 1
         return found
 
-    def solve(self, changes):
-        """The whole states after up to LANES outages."""
+    def solve(self, changes, regimes=None):
+        """The whole states after up to LANES outages.
+
+        With the `regimes` of earlier states, just those buses are at a reactive limit, whatever they need.
+        """
         cdef int count = self._load(changes), settled
+        if regimes is not None:
+            self._impose(regimes, count)
         with nogil:
             while self._lanes_in(WAITING):
                 self._run_phase()
@@ -244,13 +250,27 @@ cdef class OutageSolver:
         values = np.empty((self.quantities, count))
         values[self.tables.quantity_order] = self.arrays["values"].reshape(-1, LANES)[:, :count]
         held = self.arrays["held"].reshape(-1, 2)[number]
+        is_settled = (settled >> lanes & 1).astype(bool)
+        pinned = self.arrays["pinned"].reshape(-1, LANES).T[:count]
+        has_converged = is_settled[:, None] | (np.abs(pinned) < np.abs(pinned).max(axis=1, keepdims=True))
         return States(
-            settled=(settled >> lanes & 1).astype(bool),
+            settled=is_settled,
             voltage=real + 1j * imaginary,
             values=values.T,
             is_free=held & (1 << lanes).astype(np.uint8)[:, None, None] == 0,
             level=self.arrays["level"].reshape(-1, LANES).T[:count].copy(),
+            regime=(np.sign(pinned) * has_converged).astype(np.int8),
         )
+
+    cdef _impose(self, const signed char[:, :] regimes, int count):
+        cdef int lane, station
+        if regimes.shape[0] != count or regimes.shape[1] != self.stations:
+            raise ValueError("the regimes do not fit the outages")
+        self.may_release = False
+        for lane in range(count):
+            for station in range(self.stations):
+                if regimes[lane, station]:
+                    self._pin(station, lane, regimes[lane, station])
 
     def factor(self, changes, voltage, is_free):
         """Factorise the Jacobians of up to LANES outages, at the states that `solve` found."""
@@ -308,7 +328,7 @@ cdef class OutageSolver:
         for name in "branch_out", "shunt_out", "touched", "source_out":
             self.arrays[name].fill(0)
         memset(self.lanes, 0, sizeof(self.lanes))
-        self.factorised = 0
+        self.factorised, self.may_release = 0, True
         self._restart((1 << LANES) - 1)
 
     cdef int _lanes_in(self, int state) noexcept nogil:
@@ -341,7 +361,7 @@ cdef class OutageSolver:
         for lane in range(LANES):
             if idle >> lane & 1 and taken < count:
                 self.lanes[lane] = Lane(
-                    WAITING, taken, 0, 0, 0, pairs + 2 * start[taken], start[taken + 1] - start[taken]
+                    WAITING, taken, 0, 0, 0, 0, pairs + 2 * start[taken], start[taken + 1] - start[taken]
                 )
                 self._apply(lane)
                 taken += 1
@@ -486,8 +506,8 @@ cdef class OutageSolver:
         cdef Lane *own = &self.lanes[lane]
         if own.state != STEPPING:
             return
-        if own.largest <= self.release_tol and self._release_voltages(lane):
-            own.state, own.phases = WAITING, 0
+        if self.may_release and own.largest <= self.release_tol and self._release_voltages(lane):
+            own.state, own.phases, own.passes = WAITING, 0, own.passes + 1
         elif own.largest <= self.tol:
             own.state = SETTLED
         elif own.largest == INFINITY:
@@ -566,10 +586,20 @@ cdef class OutageSolver:
                     least, most = least + self.sources[source].qmin, most + self.sources[source].qmax
                     side = 1 if needed > most + self.tol else -1 if needed < least - self.tol else 0
             if side:
-                self.pinned[LANES * station + lane], released = side, True
-                self.s.supply[at(station, 1, lane)] = most if side > 0 else least
-                self._hold(bus, 1, lane, False)
+                self._pin(station, lane, side)
+                released = True
         return released
+
+    cdef void _pin(self, int station, int lane, int side) noexcept nogil:
+        cdef int member, source
+        cdef double limit = 0
+        for member in range(self.station_start[station], self.station_start[station + 1]):
+            source = self.station_sources[member]
+            if self._runs(source, lane):
+                limit += self.sources[source].qmax if side > 0 else self.sources[source].qmin
+        self.pinned[LANES * station + lane] = side * (self.lanes[lane].passes + 1)
+        self.s.supply[at(station, 1, lane)] = limit
+        self._hold(self.station_bus[station], 1, lane, False)
 
     cdef int _measure(self) noexcept nogil:
         """Fill the values of the lanes that are settled, and return those."""

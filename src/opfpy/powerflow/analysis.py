@@ -68,7 +68,9 @@ class Analysis:
         # A DC terminal has no voltage to keep in a SCOPF, so it may always let go.
         may_switch = options.q_limits | (schedule.per_bus(schedule.generators()) == 0)
         self.switchable = ~schedule.is_slack & schedule.holds_voltage & may_switch
-        self.voltages, solved, converged = flow.solve("auto", self.switchable, settings.new_monitor())
+        # Outages start from an OPF's own voltages, even where it exceeds a soft reactive limit.
+        lets_go = self.switchable & (not outages.after_opf)
+        self.voltages, solved, converged = flow.solve("auto", lets_go, settings.new_monitor())
         if not converged:
             self.voltages = flow.program.present.copy()
         elif schedule.sharing:  # after an outage, they go on from their share of the intact grid's imbalance

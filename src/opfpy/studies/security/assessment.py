@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, NamedTuple, TypeVar
 import numpy as np
 
 from opfcore.arrays import Floats, Mask
-from opfcore.screening.layout import LANES, States
+from opfcore.screening.layout import LANES, Changes, States
 from opfcore.screening.outage_solver import OutageSolver
 from opfpy.network.quantities import QUANTITIES
 from opfpy.powerflow.analysis import Analysis
@@ -26,6 +26,7 @@ Outcome = TypeVar("Outcome")
 _NEAR_RATING = 0.05
 _NEAR = {"voltage": 0.005, "angle": 0.02}
 _NEAR_POWER = 0.05
+_NEAR_SAGGING = 0.04  # a low voltage falls ever faster as generators run out of reactive power
 _BUSES_A_LANE = 4000  # in a batch: enough to outweigh the interpreter
 _MOVED = 0.1  # of that distance: a contingency that moves a quantity by less only repeats the base state
 _DRAFT_ERROR = 0.2  # likewise, what a draft may be off by
@@ -43,6 +44,7 @@ class State(NamedTuple):
     voltage: np.ndarray
     is_free: Mask
     level: Floats
+    regime: np.ndarray
 
 
 class Assessment:
@@ -55,12 +57,16 @@ class Assessment:
         limits = analysis.limits
         self.sides = 2 * len(limits.name)
         self.bounds = np.column_stack([limits.lower, limits.upper]).ravel()
+        # Of each quantity: whether it is a reactive output that stops at its limit.
+        self.stops = np.zeros(len(limits.name), dtype=bool)
+        self.stops[analysis.point.spans()["q"]] = analysis.switchable[analysis.schedule.bus]
         self.margin = self._margins()
         self._band, self._draft_band = self._find_bands()
         self._set(np.zeros(0, dtype=np.int64), np.zeros(0))
         self.states: dict[int, State] = {}
-        # Of each contingency: whether it has had a power flow, an exact one, and one that the kernel left.
-        self.covered, self.exact, self.unsettled, self.diverged = np.zeros(
+        # Of each contingency: whether it has had a power flow, an exact one, one that the kernel left, and
+        # one that converges only with some generators beyond their reactive limits.
+        self.covered, self.exact, self.unsettled, self.collapsed = np.zeros(
             (4, len(analysis.outages.listed)), dtype=bool
         )
         self._solvers: SimpleQueue[OutageSolver] = SimpleQueue()
@@ -78,26 +84,34 @@ class Assessment:
                 for chunk in chunks:
                     found.append((chunk.positions, *self._entries(chunk.outage, chunk.quantity, chunk.value)))
                     self.unsettled[chunk.positions] = ~chunk.by_kernel
-                    self.diverged[chunk.positions] = chunk.diverged
                     self._workers.check()
             finally:
                 self._merge(found, exact=not draft)
 
     def solve(self, positions: np.ndarray, wanted: np.ndarray) -> None:
-        """The same, keeping their states. The `wanted` keys get an entry however far from a limit."""
+        """The same, keeping their states. The `wanted` keys get an entry however far from a limit.
+
+        Where the voltage collapses as generators reach their reactive limits, the last of them hold on. Their
+        excess then shows the way out.
+        """
         changes, (low, high) = self.analysis.outages.changes, self._band.T
         wanted_after = wanted // self.sides
 
         def work(solver: OutageSolver, batch: np.ndarray) -> tuple[np.ndarray, np.ndarray, Floats]:
-            parts = [solver.solve(changes.take(batch[k : k + LANES])) for k in range(0, len(batch), LANES)]
-            states = States(*map(np.concatenate, zip(*parts, strict=True)))
-            for lane in np.flatnonzero(states.settled):
-                own = states.voltage[lane], states.is_free[lane], states.level[lane]
-                self.states[int(batch[lane])] = State(*own)
+            states = _solved(solver, changes.take(batch))
+            for regimes in states.regime.copy(), np.zeros_like(states.regime):  # the last hold on, or all
+                if len(left := np.flatnonzero(~states.settled)):
+                    holding_on = _solved(solver, changes.take(batch[left]), regimes[left])
+                    for column, values in zip(states, holding_on, strict=True):
+                        column[left] = values
+                    self.collapsed[batch[left]] = holding_on.settled
+            for lane in np.flatnonzero(states.settled).tolist():
+                self.states[int(batch[lane])] = _state(states, lane)
             is_outside = (states.values < low) | (states.values > high)
             quantities, lanes = np.nonzero((is_outside & states.settled[:, None]).T)
             keys = self._entries(batch[lanes], quantities, states.values[lanes, quantities])[0]
             settled = batch[states.settled]
+            self.unsettled[settled] = False
             keys = np.union1d(keys, wanted[np.isin(wanted_after, settled)])
             outage, side = np.divmod(keys, self.sides)
             return settled, keys, self._excess(side, states.values[np.searchsorted(batch, outage), side // 2])
@@ -105,6 +119,20 @@ class Assessment:
         found = list(self.in_batches(work, positions))
         self._merge(found, exact=True)
         self.screen(positions[~np.isin(positions, list(self.states))])
+
+    def solve_in(self, regimes: dict[int, np.ndarray], keys: np.ndarray) -> tuple[dict[int, State], Floats]:
+        """The states if these contingencies had these regimes, and the keys' excesses there, or NaN."""
+        changes, (outage, side) = self.analysis.outages.changes, np.divmod(keys, self.sides)
+        found, excess = {}, np.full(len(keys), np.nan)
+
+        def work(solver: OutageSolver, batch: np.ndarray) -> None:
+            states = _solved(solver, changes.take(batch), np.array([regimes[k] for k in batch.tolist()]))
+            for lane in np.flatnonzero(states.settled).tolist():
+                found[int(batch[lane])], at = _state(states, lane), outage == batch[lane]
+                excess[at] = self._excess(side[at], states.values[lane, side[at] // 2])
+
+        list(self.in_batches(work, np.array(sorted(regimes), dtype=int)))
+        return found, excess
 
     def in_batches(
         self, work: Callable[[OutageSolver, np.ndarray], Outcome], positions: np.ndarray
@@ -148,23 +176,24 @@ class Assessment:
         return ranks
 
     def _margins(self) -> Floats:
-        """Of each quantity: how near its limit it has an entry."""
+        """Of each side: how near its limit it has an entry."""
         analysis, limits = self.analysis, self.analysis.limits
         margin = np.array([_NEAR.get(QUANTITIES[name].family, _NEAR_POWER) for name in NAMES])[limits.name]
         flows, spans = limits.named("flow_from", "flow_to"), analysis.point.spans()
         margin[flows] = _NEAR_RATING * limits.upper[flows]
         # What stops at its limit is no constraint.
-        margin[spans["q"]][analysis.switchable[analysis.schedule.bus]] = 0
+        margin[self.stops] = 0
         if analysis.schedule.sharing:
             margin[spans["p"]] = 0
-        return margin
+        below = np.where(limits.named("vm") & analysis.options.q_limits, _NEAR_SAGGING, margin)
+        return np.column_stack([below, margin]).ravel()
 
     def _find_bands(self) -> tuple[Floats, Floats]:
         """The values that get no entry: after an exact power flow, and after a draft."""
         limits, intact = self.analysis.limits, self.analysis.study.run(NO_LOSS)
         # In these arrays the lower ends are negated, so that more is farther out.
         outwards = np.array([-1.0, 1.0])
-        bound, margin = outwards * limits.band(0.0), self.margin[:, None]
+        bound, margin = outwards * limits.band(0.0), self.margin.reshape(-1, 2)
         base = outwards * (intact.values[:, None] if intact else np.nan)
         kept = bound + self.analysis.flow.tol
         exact = np.where(margin > 0, np.minimum(kept, np.fmax(bound - margin, base + _MOVED * margin)), kept)
@@ -187,3 +216,15 @@ class Assessment:
             key, excess = np.append(self.key[kept], key), np.append(self.excess[kept], excess)
             order = np.argsort(key, kind="stable")
             self._set(key[order], excess[order])
+
+
+def _solved(solver: OutageSolver, changes: Changes, regimes: np.ndarray | None = None) -> States:
+    """Of any number of outages."""
+    count = len(changes.start) - 1
+    turns = np.split(np.arange(count), range(LANES, count, LANES))
+    parts = [solver.solve(changes.take(own), None if regimes is None else regimes[own]) for own in turns]
+    return parts[0] if len(parts) == 1 else States(*map(np.concatenate, zip(*parts, strict=True)))
+
+
+def _state(states: States, lane: int) -> State:
+    return State(states.voltage[lane], states.is_free[lane], states.level[lane], states.regime[lane])

@@ -123,11 +123,12 @@ class ByRows:
             )
             try:
                 is_warm = start is base and isinstance(earlier, Result) and self._may_resume(earlier)
-                first = (
-                    self.rounds.resume(earlier, self._enforced_by(earlier))
-                    if is_warm and isinstance(earlier, Result)
-                    else self.rounds.begin(start)
-                )
+                if is_warm and isinstance(earlier, Result):
+                    first = self.rounds.resume(earlier, self._enforced_by(earlier))
+                elif self.rounds.is_rugged and start is base:
+                    first = self.rounds.begin_with_reserves(base)
+                else:
+                    first = self.rounds.begin(start)
                 return self._converge(self.rounds, first)
             except Diverged as diverged:
                 # What diverges from an earlier solution may not from the optimum without contingencies.

@@ -20,6 +20,7 @@ from opfpy.studies.security.assessment import Assessment
 _HARD_PRICE = 100 * PRICE  # scaled: of a p.u. beyond a hard limit, until that proves too little
 _HARD_OVER_SOFT = 10.0
 _DEARER = {"voltage": 10.0, "angle": 10.0}  # hard limits, for a p.u. or a radian against a p.u. of power
+_COLLAPSE = 10.0  # times the price, for the reactive power that a voltage collapses without
 _OVER_MULTIPLIERS = 2.0
 
 
@@ -33,6 +34,11 @@ class Dispatch:
     merit: float = math.inf  # the objective with all penalties, to be minimised
     penalty: float = 0.0  # the entries' part of it
     hard_excess: float = math.inf  # the largest
+
+    @property
+    def collapses(self) -> int:
+        """Fewer of these count for more than any merit."""
+        return int(self.assessment.collapsed.sum())
 
     def discounted(self, share: float) -> float:
         """The merit, if the entries paid only this share."""
@@ -66,6 +72,7 @@ class Tariff:
         assessment = dispatch.assessment
         name = assessment.analysis.limits.name[assessment.side // 2]
         price = np.where(np.isnan(self._soft), self.hard_price * self._dearer, self._soft)[name]
+        price *= np.where(assessment.stops[assessment.side // 2], _COLLAPSE, 1)
         payer = np.where(self.pays_once(assessment), -1 - assessment.side, assessment.key)
         paid = _worst_in_copies(dispatch)[assessment.side] if self._has_copies and self._worst_pays else 0
         return price, payer, assessment.excess - paid

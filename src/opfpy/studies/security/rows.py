@@ -18,6 +18,9 @@ from opfpy.studies.security.sensitivities import Linearisation, Terms
 # The stiffness of each control's spring, for one of 1 on a p.u. of power. A voltage moves ten times as much.
 _STIFFNESS = {"pg": 1.0, "qg": 1.0, "bs": 1.0, "dcline_pf": 1.0, "tap": 100.0, "shift": 100.0, "shed": 1.0}
 _VOLTAGE_STIFFNESS = 100.0
+_RANGES = 0.02, 1.0  # p.u.: the reactive ranges that springs tell apart
+_RESERVE_PRICE = 0.3  # scaled, of the last p.u. before a reactive limit
+_PRICED = 1e-4  # the least multiplier that counts, scaled
 
 
 class Limited(NamedTuple):
@@ -69,9 +72,12 @@ class Rows:
         multipliers[self._excess] = -scale * self._unused_prices.clip(0)
         return Start(x, multipliers, warm=True)
 
-    def multipliers(self, program: Program, multipliers: Floats) -> Floats:
-        """Of the limits, at a solution."""
-        return multipliers[program.sparsity.n + self._limits].clip(0) / abs(program.objective_scale)
+    def multipliers(self, program: Program, x: Floats, multipliers: Floats) -> Floats:
+        """Of the limits, at a solution. One that is less than its row's slack is only the barrier's."""
+        rows, own = np.empty(program.sparsity.m), program.sparsity.n + self._limits
+        program.evaluate(x, rows)
+        binds = multipliers[own] > np.maximum(program.upper[own] - rows[self._limits], _PRICED)
+        return multipliers[own] * binds / abs(program.objective_scale)
 
     def excesses(self, x: Floats) -> Floats:
         """For each limit, what its payer pays for."""
@@ -160,6 +166,8 @@ class Rows:
             if group := parts.groups.get(name):
                 variables = _base_variables(group)
                 weights = np.full(len(variables), stiffness) * np.square(group.unit)
+                if name == "qg" and self.analysis.options.q_limits:  # a limit is a kink, so range matters
+                    weights /= _reactive_ranges(parts)[1].clip(*_RANGES) ** 2
                 self._springs.append((variables, self.centre.x[variables], self.stiffness * weights))
         buses = np.unique(self.analysis.point.source_bus)
         rows = parts.add_rows(len(buses), self.magnitude[buses], self.magnitude[buses])
@@ -198,6 +206,24 @@ class Rows:
         variable[grid.switched_bus] = grid.switched_variable
         is_free: Mask = variable[by_bus.element] != NONE
         return Terms(by_bus.probe[is_free], variable[by_bus.element[is_free]], by_bus.weight[is_free])
+
+
+def keep_reactive_reserves(parts: Builder) -> None:
+    """A small cost that draws each generator's Q towards the middle of its range."""
+    middle, half = _reactive_ranges(parts)
+    has_range = (half > _RANGES[0]) & np.isfinite(half)
+    weights, middle = _RESERVE_PRICE / parts.objective_scale / half[has_range], middle[has_range]
+    coefficients = np.column_stack([weights / 2, -weights * middle, weights * middle**2 / 2])
+    parts.add_polynomials(_base_variables(parts.groups["qg"])[has_range], coefficients)
+
+
+def _reactive_ranges(parts: Builder) -> tuple[Floats, Floats]:
+    """The middle and half the width, in p.u."""
+    elements, net = parts.groups["qg"].elements, parts.net
+    rows = elements.row[elements.in_base]
+    lower, upper = net.gen.qmin[rows] / net.base_mva, net.gen.qmax[rows] / net.base_mva
+    with np.errstate(invalid="ignore"):  # without limits
+        return (lower + upper) / 2, (upper - lower) / 2
 
 
 def _base_variables(group: Group) -> np.ndarray:

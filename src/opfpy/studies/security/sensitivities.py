@@ -23,11 +23,10 @@ import numpy as np
 from opfcore.arrays import Floats, Mask, as_indices
 from opfcore.screening.layout import BRANCH, DEAD_BUS, LANES, SHUNT, SOURCE
 from opfcore.screening.outage_solver import OutageSolver
-from opfpy.studies.security.assessment import Assessment
+from opfpy.studies.security.assessment import Assessment, State
 
 _OUTPUTS_A_ROW = 30  # beside those that are lost; each makes the factor denser
 _LEAST_WEIGHT = 0.02  # of an output in a row, as a share of the row's largest λ
-_REACTIVE_PER_VOLT = 10.0  # p.u.: what a typical generator gives to hold its voltage
 _UNLIMITED = 1e4  # p.u., as in powerflow.schedule
 
 
@@ -59,26 +58,31 @@ class Probes(NamedTuple):
     """Entries of an assessment to linearise."""
 
     key: np.ndarray
+    regime: np.ndarray  # which of the sets of states it is made from
     multiplier: Floats
     is_across: Mask  # in place of a flow's size, its part at right angles to its present direction
     is_whole: Mask  # its row gets the rest too
 
 
-def linearise(assessment: Assessment, probes: Probes, plateau: float) -> Linearisation:
+def linearise(
+    assessment: Assessment, probes: Probes, states: list[dict[int, State]], plateau: float
+) -> Linearisation:
     """Of each probe's excess.
 
-    A generator that stops at a limit after an outage does not pass on a change of its base output, but only
-    until the change brings it off that limit. Where less than `plateau` p.u. does so, it is taken to pass it
-    on.
+    A generator that stops at PMIN or PMAX after an outage does not pass on a change of its base output, but
+    only until the change brings it off that limit. Where less than `plateau` p.u. does so, it is taken to
+    pass it on. If `plateau` is infinite, so is one at a reactive limit, whose set-point would else not count.
     """
     grid = _Grid(assessment, plateau)
-    outage = probes.key // assessment.sides
-    order = np.argsort(outage, kind="stable")
-    positions, starts, counts = np.unique(outage[order], return_index=True, return_counts=True)
+    lane = probes.key // assessment.sides * len(states) + probes.regime
+    order = np.argsort(lane, kind="stable")
+    lanes, starts, counts = np.unique(lane[order], return_index=True, return_counts=True)
+    positions, regimes = np.divmod(lanes, len(states))
 
     def work(solver: OutageSolver, chosen: np.ndarray) -> Linearisation:
         own = np.concatenate([order[starts[k] : starts[k] + counts[k]] for k in chosen])
-        return _Batch(grid, positions[chosen], counts[chosen], own, probes).linearise(solver)
+        solved = [states[regimes[k]][int(positions[k])] for k in chosen]
+        return _Batch(grid, positions[chosen], solved, counts[chosen], own, probes).linearise(solver)
 
     terms: list[list[Terms]] = [
         [Terms(np.zeros(0, dtype=int), np.zeros(0, dtype=int), np.zeros(shape))]
@@ -107,12 +111,8 @@ class _Grid:
 
     def __init__(self, assessment: Assessment, plateau: float) -> None:
         analysis = assessment.analysis
-        self.assessment, self.point, self.outages, self.plateau = (
-            assessment,
-            analysis.point,
-            analysis.outages,
-            plateau,
-        )
+        self.point, self.outages = analysis.point, analysis.outages
+        self.sides, self.plateau = assessment.sides, plateau
         point = self.point
         self.from_bus, self.to_bus, self.buses, self.spans = (
             point.from_bus,
@@ -143,20 +143,20 @@ class _Batch:
     """The probes of some outages, which are called its lanes."""
 
     def __init__(
-        self, grid: _Grid, positions: np.ndarray, counts: np.ndarray, own: np.ndarray, probes: Probes
-    ) -> None:
+        self, grid: _Grid, positions: np.ndarray, states: list[State], counts: np.ndarray, own: np.ndarray,
+        probes: Probes,
+    ) -> None:  # fmt: skip
         self.grid, self.positions, self.own = grid, positions, own
         self.start, self.lane = (
             as_indices(np.append(0, np.cumsum(counts))),
             np.repeat(np.arange(len(counts)), counts),
         )
         self.losses = [grid.outages.losses[position] for position in positions]
-        states = [grid.assessment.states[position] for position in positions.tolist()]
-        self.voltage, self.is_free, self.level = map(np.array, zip(*states, strict=True))
+        self.voltage, self.is_free, self.level, _ = map(np.array, zip(*states, strict=True))
         self.is_whole = probes.is_whole[own]
         self.changes = grid.outages.changes.take(positions)
         self.ratio = self.voltage / grid.voltage
-        self.quantity, is_upper = np.divmod(probes.key[own] % grid.assessment.sides, 2)
+        self.quantity, is_upper = np.divmod(probes.key[own] % grid.sides, 2)
         self.sign, self.multiplier, self.is_across = (
             2.0 * is_upper - 1,
             probes.multiplier[own],
@@ -312,9 +312,9 @@ class _Batch:
         grid, point, gens = self.grid, self.grid.point, self.grid.point.gens
         bus, running = point.source_bus[:gens], self.running[:, :gens]
         is_slack = ~self.is_free[:, bus, 0] & running
-        drift = np.abs(np.abs(self.ratio[:, grid.stations]) - 1)
-        q_stuck = ~self.is_free[:, grid.stations, 1] | (_REACTIVE_PER_VOLT * drift >= grid.plateau)
-        q_stuck |= self._lost_outputs()[:, gens:]
+        q_stuck = (
+            ~self.is_free[:, grid.stations, 1] | self._lost_outputs()[:, gens:] | (grid.plateau < np.inf)
+        )
         if point.participation is None:
             return np.hstack([~running | is_slack, q_stuck])
         factor, island = point.participation[:gens] * running, point.island[bus]

@@ -16,6 +16,7 @@ from opfpy.solvers import auto
 from opfpy.solvers.monitor import Outcome
 from opfpy.studies.security.assessment import Assessment
 from opfpy.studies.security.dispatch import Dispatch, Tariff
+from opfpy.studies.security.kinks import Kinks
 from opfpy.studies.security.rows import Limited, Rows
 from opfpy.studies.security.sensitivities import Probes, linearise
 
@@ -23,7 +24,8 @@ from opfpy.studies.security.sensitivities import Probes, linearise
 # is kept.
 _ROWS_A_LIMIT, _WATCHED_A_LIMIT = 2, 4
 _IDLE_ROUNDS = 3  # for which a row stays without a multiplier
-_PRICED = 1e-4  # the least multiplier that counts, scaled
+_UNPRICED = 1e-4  # what stands in for the multiplier of a row without one, scaled
+_TO_BLAME = 0.02  # of the largest reactive excess in a collapse
 _WHOLE_ROWS = 40  # at most
 _WARM_PATIENCE = 7  # more than other warm starts get: many rows are new
 _ATTEMPTS = 4  # stiffer springs help more than the slow methods would
@@ -54,6 +56,7 @@ class Step(NamedTuple):
     outcome: Outcome
     value: float  # the merit that the rows expect there
     hard_excess: float  # and the largest
+    spring_cost: float
     table: Table
     worth: float  # see Tariff.worth
 
@@ -63,9 +66,13 @@ def choose(
 ) -> tuple[Mask, Mask]:
     """The entries that get a row, of those that are `able` to, and those whose contingency is watched."""
     once, share = tariff.pays_once(assessment), np.where(assessment.excess > 0, 1, 0.5)
-    is_near = assessment.excess >= -assessment.margin[assessment.side // 2]
+    is_near = assessment.excess >= -assessment.margin[assessment.side]
     is_worst = assessment.ranks(once & able) < share * _ROWS_A_LIMIT
     is_next = assessment.ranks(once) < share * _WATCHED_A_LIMIT
+    # An output that stops at its limit exceeds it only in a collapse, and most of those by a hair.
+    stops = assessment.stops[assessment.side // 2]
+    least = max(_TO_BLAME * assessment.excess[stops].max(initial=0), assessment.analysis.tol)
+    able = able & (~stops | (assessment.excess > least))
     has_row = able & (np.isin(assessment.key, table.kept) | is_near & (~once | is_worst))
     return has_row, has_row | is_near & is_next
 
@@ -74,6 +81,7 @@ class Stepper:
     def __init__(self, engine: Engine, program: Program, options: ProblemOptions, tariff: Tariff) -> None:
         """`program` has the base state and any copies."""
         self.engine, self.program, self.options, self.tariff = engine, program, options, tariff
+        self.kinks = Kinks()
 
     def step(
         self, here: Dispatch, chosen: Mask, earlier: Table, stiffness: float, plateau: float, whole_terms: int
@@ -84,53 +92,65 @@ class Stepper:
         """
         assessment, unit = here.assessment, self.tariff.unit
         table, (price, payer, excess) = earlier.at(assessment.key[chosen]), self.tariff.terms(here)
-        probes, curvature = _probes(assessment, chosen, table, whole_terms, unit)
+        far = self.kinks.far_sides(assessment, chosen, table.multiplier > 0)
+        # Each row's limit, and its regime: first all in their own.
+        groups = [np.arange(len(table.key)), *(each.row for each in far)]
+        row, regime = np.concatenate(groups), np.repeat(np.arange(len(groups)), list(map(len, groups)))
+        entry = np.flatnonzero(chosen)[row]
+        in_regime = np.concatenate([assessment.excess[chosen], *(each.excess for each in far)])
         limited = Limited(
-            excess[chosen], price[chosen], payer[chosen], table.multiplier, probes.is_whole[: len(table.key)]
-        )
-        linearisation = linearise(assessment, probes, plateau)
+            excess[entry] - (assessment.excess[entry] - in_regime), price[entry], payer[entry],
+            table.multiplier[row] * (regime == 0),
+            _whole_rows(assessment, chosen, table.multiplier / unit, whole_terms)[row],
+        )  # fmt: skip
+        probes, curvature = _probes(assessment, entry, regime, limited)
+        states = [assessment.states, *(each.states for each in far)]
+        linearisation = linearise(assessment, probes, states, plateau)
         rows = Rows(assessment.analysis, here.point, limited, curvature, linearisation, stiffness * unit)
 
-        engine, method = self.engine, self.engine.settings.method
-        program = engine.program(self.program.net, self.program.topology, self.options, extend=rows)
-        warm = auto.plan(method, [partial(rows.start, program)], warm=True)[0]
-        attempts = [
-            warm._replace(patience=max(warm.patience, _WARM_PATIENCE)),
-            *engine.attempts(program, "auto", method),
-        ]
-        outcome = engine.optimise(program, attempts[:_ATTEMPTS])
-
+        program = self.engine.program(self.program.net, self.program.topology, self.options, extend=rows)
+        outcome = self._optimise(program, rows)
         x, multipliers, own = outcome.point.x, outcome.point.multipliers, self.program.sparsity
-        found = rows.multipliers(program, multipliers)
-        is_priced = found > _PRICED * unit
+        found = np.zeros(len(table.key))
+        np.add.at(found, row, rows.multipliers(program, x, multipliers))
         return Step(
             Start(x[: own.n], np.append(multipliers[: own.n], multipliers[len(x) :][: own.m])),
             outcome,
             outcome.point.f * unit - rows.spring_cost(x),
-            rows.excesses(x)[self.tariff.is_hard(assessment)[chosen]].max(initial=0),
-            Table(table.key, found * is_priced, np.where(is_priced, 0, table.idle + 1)),
+            rows.excesses(x)[self.tariff.is_hard(assessment)[entry]].max(initial=0),
+            rows.spring_cost(x),
+            Table(table.key, found, np.where(found > 0, 0, table.idle + 1)),
             self.tariff.worth(here, chosen, found),
         )
 
+    def _optimise(self, program: Program, rows: Rows) -> Outcome:
+        """From the centre with its multipliers, then without them, and then as any OPF."""
+        engine, method = self.engine, self.engine.settings.method
+        warm = auto.plan(method, [partial(rows.start, program)], warm=True)[0]
+        anew = auto.plan(method, [lambda: Start(rows.start(program).x, np.zeros(len(program.lower)))])[0]
+        attempts = [
+            warm._replace(patience=max(warm.patience, _WARM_PATIENCE)),
+            anew._replace(may_resume=False),
+            *engine.attempts(program, "auto", method),
+        ]
+        return engine.optimise(program, attempts[:_ATTEMPTS])
+
 
 def _probes(
-    assessment: Assessment, chosen: Mask, table: Table, whole_terms: int, unit: float
+    assessment: Assessment, entry: np.ndarray, regime: np.ndarray, limited: Limited
 ) -> tuple[Probes, Floats]:
     """The rows, and then a probe for each priced flow: its size curves at right angles to it, by so much."""
-    side, analysis = assessment.side[chosen], assessment.analysis
+    side, analysis = assessment.side[entry], assessment.analysis
     is_round = analysis.limits.named("flow_from", "flow_to")[side // 2] & (analysis.point.flow_kind != "P")
-    bent = np.flatnonzero(is_round & (table.multiplier > 0))
-    size = np.maximum(assessment.excess[chosen][bent], 0) + assessment.bounds[side[bent]]
+    bent = np.flatnonzero(is_round & (limited.multiplier > 0))
+    size = np.maximum(assessment.excess[entry[bent]], 0) + assessment.bounds[side[bent]]
+    row = np.append(np.arange(len(entry)), bent)
+    is_across = np.arange(len(row)) >= len(entry)
     probes = Probes(
-        np.append(table.key, table.key[bent]),
-        np.append(table.multiplier, np.zeros(len(bent))),
-        np.arange(len(side) + len(bent)) >= len(side),
-        np.append(
-            _whole_rows(assessment, chosen, table.multiplier / unit, whole_terms),
-            np.zeros(len(bent), dtype=bool),
-        ),
-    )
-    return probes, table.multiplier[bent] / size
+        assessment.key[entry[row]], regime[row], limited.multiplier[row] * ~is_across, is_across,
+        limited.is_whole[row] & ~is_across,
+    )  # fmt: skip
+    return probes, limited.multiplier[bent] / size
 
 
 def _whole_rows(assessment: Assessment, chosen: Mask, multiplier: Floats, terms: int) -> Mask:
@@ -141,7 +161,7 @@ def _whole_rows(assessment: Assessment, chosen: Mask, multiplier: Floats, terms:
     )
     intact = point.voltage[:, 1] * np.exp(1j * point.voltage[:, 0])
     upset = np.array([np.abs(assessment.states[k].voltage - intact).max() for k in positions.tolist()])
-    weight = upset[which] * (multiplier + _PRICED * (1 + 10 * (assessment.excess[chosen] > 0)))
+    weight = upset[which] * (multiplier + _UNPRICED * (1 + 10 * (assessment.excess[chosen] > 0)))
     is_whole = np.zeros(len(weight), dtype=bool)
     is_whole[np.argsort(-weight)[: min(_WHOLE_ROWS, terms // max(len(point.from_bus), 1))]] = True
     return is_whole
