@@ -14,6 +14,7 @@ import pytest
 
 import opfpy
 from bench.docs import table
+from bench.process import megabytes
 from bench.regions import median_time, ratio, region
 from opfcore.screening.outage_solver import OutageSolver
 from opfpy.powerflow.analysis import Analysis
@@ -31,9 +32,11 @@ OPTIMA = {
     "pglib_opf_case118_ieee": 1140805.6,
     "case_ACTIVSg500": 896140.66,
 }
+AGAINST_BASELINE = "case118", "case_ACTIVSg500"
 CHECKED = 50  # of the worst outages, and as many at random
 _TIMED = """
 import opfpy, time
+assert opfpy.__file__ != {present!r}, "OPFPY_BASELINE has this very opfpy"
 net = opfpy.load({name!r})
 listed = [("branch", row) for row in range(len(net.branch))]
 began = time.perf_counter()
@@ -48,7 +51,9 @@ def all_branches(net):
 
 def baseline_seconds(name, call):
     if python := os.environ.get("OPFPY_BASELINE"):
-        return float(subprocess.check_output([python, "-c", _TIMED.format(name=name, call=call)]))
+        environment = {key: value for key, value in os.environ.items() if key != "PYTHONPATH"}
+        script = _TIMED.format(name=name, call=call, present=opfpy.__file__)
+        return float(subprocess.check_output([python, "-c", script], env=environment))
     return None
 
 
@@ -123,45 +128,69 @@ def test_all_branches(benchmark, name):
     options = {"contingencies": all_branches(net), "soft": SOFT, "threads": 1}
     result = benchmark.pedantic(opfpy.solve, (net,), options)
     assert result.success and result.objective == pytest.approx(OPTIMA[name], rel=1e-3)
+    call = f"solve(net, contingencies=listed, soft={SOFT}, threads=1)"
     against_copies.figures[name] = {
         "gap": 100 * (result.objective / OPTIMA[name] - 1),
-        "seconds": result.seconds,
-        "baseline": baseline_seconds(name, f"solve(net, contingencies=listed, soft={SOFT}, threads=1)"),
+        "seconds": benchmark.stats.stats.median,
+        "baseline": baseline_seconds(name, call) if name in AGAINST_BASELINE else None,
     }
 
 
 @region("security.md", "real-grids")
 def real_grids(figures):
-    header = [
-        "Case",
-        "Contingencies",
-        "Threads",
-        "With rows",
-        "Violated",
-        "Objective, $/h",
-        "Seconds",
-        "Peak MB",
-    ]
+    header = ["Case", "Contingencies", "Threads", "With rows", "Violated", "Objective, $/h", "Seconds"]
+    header += ["Peak MB", "Unreported excess, p.u."]
     return table(header, [[name, *row.values()] for name, row in figures.items()])
 
 
-@pytest.mark.parametrize(("name", "threads"), [("ACTIVSg2000", 1), ("ACTIVSg10k", 2)])
-def test_real_grid(benchmark, monkeypatch, name, threads):
-    resource = pytest.importorskip("resource")
-    monkeypatch.syspath_prepend(Path(__file__).parent.parent / "tests")
-    from support.outside_flows import excesses, reported_excesses
+def unreported_excess(result):
+    """The most by which lightsim2grid finds a limit exceeded beyond what the result reports."""
+    from support.outside_flows import by_lightsim2grid, excesses, reported_excesses
 
+    security, reported = result.security, reported_excesses(result)
+    worst = sorted({*security.violated, *security.enforced}, key=lambda k: -sum(reported.get(k, {}).values()))
+    others = np.setdiff1d(np.arange(len(security.contingencies)), worst[:CHECKED])
+    positions = worst[:CHECKED] + np.random.default_rng(0).choice(others, CHECKED, replace=False).tolist()
+    beyond = [
+        amount - reported.get(position, {}).get(limit, 0)
+        for position in positions
+        for limit, amount in excesses(result, security.contingencies[position], by_lightsim2grid).items()
+    ]
+    return max(0.0, *beyond)
+
+
+@pytest.mark.parametrize(("name", "threads"), [("ACTIVSg2000", 1), ("ACTIVSg10k", 2)])
+@pytest.mark.skipif(sys.platform != "linux", reason="reads the peak memory from /proc")
+def test_real_grid(benchmark, monkeypatch, name, threads):
+    monkeypatch.syspath_prepend(Path(__file__).parent.parent / "tests")
+    Path("/proc/self/clear_refs").write_text("5")  # forgets the peak of earlier benchmarks
     options = {"contingencies": f"contab_{name}", "threads": threads, "verbose": True, **REAL}
     result = benchmark.pedantic(opfpy.solve, (opfpy.load(f"case_{name}"),), options)
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
-    assert result.success, result.message
-    security, reported = result.security, reported_excesses(result)
-    secured = sorted({*range(len(security.contingencies))} - {*security.islanding, *security.unsurvivable})
-    worst = sorted({*security.violated, *security.enforced}, key=lambda k: -sum(reported.get(k, {}).values()))
-    for position in {*worst[:CHECKED], *np.random.default_rng(0).choice(secured, CHECKED).tolist()}:
-        for limit, amount in excesses(result, security.contingencies[position]).items():
-            assert amount <= reported.get(position, {}).get(limit, 0) + 1e-4, (position, limit)
+    security, seconds, peak = result.security, benchmark.stats.stats.median, megabytes("VmHWM")
+    print(f"{result.status}: {result.objective:.0f} $/h, {seconds:.0f} s, {peak:.0f} MB")
+    assert result.success and not security.islanding and not security.unsurvivable, result.message
+    unreported = unreported_excess(result)
+    assert unreported <= 1e-4 and peak < 4000
     counts = len(security.contingencies), threads, len(security.enforced), len(security.violated)
-    real_grids.figures[f"case_{name}"] = dict(
-        enumerate([*counts, round(result.objective), result.seconds, peak])
-    )
+    row = *counts, round(result.objective), seconds, peak, f"{unreported:.0e}"
+    real_grids.figures[f"case_{name}"] = dict(enumerate(row))
+
+
+@region("security.md", "secure-prices")
+def prices(figures):
+    header = ["Bus", "LMP, $/MWh", "By a perturbed load"]
+    return table(header, [[bus, *row.values()] for bus, row in figures.items()])
+
+
+def test_prices(benchmark):
+    options, step = {"contingencies": "n-1", **REAL}, 0.5
+    result = benchmark.pedantic(opfpy.solve, ("case14",), options)
+    for row in 3, 8, 13:
+        objectives = []
+        for change in -step, step:
+            net = opfpy.load("case14")
+            net.bus.pd[row] += change
+            objectives.append(opfpy.solve(net, **options).objective)
+        price, slope = float(result.bus.lam_p[row]), (objectives[1] - objectives[0]) / (2 * step)
+        assert price == pytest.approx(slope, rel=0.005)
+        prices.figures[int(result.bus.id[row])] = {"price": f"{price:.2f}", "slope": f"{slope:.2f}"}

@@ -1,4 +1,4 @@
-"""PYPOWER's power flow after an outage, inside the response of `q_limits=True, participation="pmax"`."""
+"""An outside power flow after an outage, with the response of `q_limits=True, participation="pmax"`."""
 
 from collections import defaultdict
 
@@ -26,7 +26,28 @@ def reported_excesses(result):
     return {position: dict(amounts) for position, amounts in found.items()}
 
 
-def excesses(result, outages):
+def by_pypower(admittance, *kinds):
+    """Newton's method for these slack, PV and PQ buses. It returns voltages, and whether they converged."""
+    options = ppoption(VERBOSE=0, PF_TOL=1e-9)
+    return lambda injections, start: newtonpf(admittance, injections, start, *kinds, options)[:2]
+
+
+def by_lightsim2grid(admittance, *kinds):
+    """The same, fast enough for 10,000 buses."""
+    from lightsim2grid.algorithm import NRSing_KLU
+
+    solver, matrix = NRSing_KLU(), admittance.tocsc()
+    slack, pv, pq = (own.astype(np.int32) for own in kinds)
+    weights = np.bincount(slack, minlength=matrix.shape[0]).astype(float)
+
+    def newton(injections, start):
+        converged = solver.solve(matrix, start, injections, slack, weights, pv, pq, 30, 1e-9)
+        return solver.get_V(), converged
+
+    return newton
+
+
+def excesses(result, outages, method=by_pypower):
     """The same of one contingency, for a grid of one island with all its buses in service."""
     net, case = result.network, result.to_ppc()
     base, bus, gen, branch = net.base_mva, case["bus"].copy(), case["gen"].copy(), case["branch"].copy()
@@ -61,21 +82,23 @@ def excesses(result, outages):
     def outputs_for(total):
         return shared(brentq(lambda level: shared(level).sum() - pg.sum() - total, -1, 1, xtol=1e-15))
 
+    live = np.flatnonzero(alive)
+    others, live_admittance = live != slack, admittance[live][:, live]
     while True:
-        outputs = np.bincount(at, outputs_for(total), len(bus))
-        others = alive & (np.arange(len(bus)) != slack)
-        kinds = [slack], np.flatnonzero(others & regulates), np.flatnonzero(others & ~regulates)
-        voltage, converged, _ = newtonpf(
-            admittance, outputs + 1j * pinned - load, voltage, *kinds, ppoption(VERBOSE=0, PF_TOL=1e-9)
-        )
-        assert converged, outages
-        needed = voltage * np.conj(admittance @ voltage) + load
-        total += (lack := needed.real[slack] - outputs[slack])
-        if abs(lack) < 1e-7:
-            beyond = regulates & ~is_reference & ((needed.imag > qmax + 1e-8) | (needed.imag < qmin - 1e-8))
-            if not beyond.any():
-                break
-            pinned[beyond], regulates[beyond] = needed.imag.clip(qmin, qmax)[beyond], False
+        kinds = ~others, others & regulates[live], others & ~regulates[live]
+        newton, lack, slope = method(live_admittance, *map(np.flatnonzero, kinds)), None, 1.0
+        while lack is None or abs(lack) > 1e-6:  # the secant method, on what the slack gives beyond its share
+            outputs = np.bincount(at, outputs_for(total), len(bus))
+            voltage[live], converged = newton((outputs + 1j * pinned - load)[live], voltage[live])
+            assert converged, outages
+            needed = voltage * np.conj(admittance @ voltage) + load
+            before, lack = lack, needed.real[slack] - outputs[slack]
+            slope *= 1 - lack / before if before else 1
+            total += lack / slope
+        beyond = regulates & ~is_reference & ((needed.imag > qmax + 1e-8) | (needed.imag < qmin - 1e-8))
+        if not beyond.any():
+            break
+        pinned[beyond], regulates[beyond] = needed.imag.clip(qmin, qmax)[beyond], False
 
     vm, rating = (
         np.abs(voltage),
