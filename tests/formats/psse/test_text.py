@@ -214,7 +214,7 @@ def test_encoding_line_ends_and_case_do_not_matter(tmp_path, saved):
         ({"load": "9,'1',1,1,1,50"}, "line 8: load data, field I: bus 9 is not in the bus data"),
         ({"load": "2,'1,1,1,1,50"}, "line 8: load data, field ID: the quote before .* is not closed"),
         ({"shunt": "2,'1',1,0,5\n3,'1',1,0,5,5"}, "line 11: fixed shunt data: 6 fields.*decimal comma"),
-        ({"bus": BUSES + "\n2,'AGAIN'"}, "line 7: bus 2: the bus number is repeated"),
+        ({"bus": BUSES + "\n2,'AGAIN'"}, r"line 7: bus 2 \[AGAIN\]: the bus number is repeated"),
         ({"branch": "1,2,'1',0.01"}, "line 13: branch data, field X: it is missing"),
         ({"generator": GENERATOR.replace("600,0", "6,7")}, "line 11: unit 1 at bus 1 .* pmin = 7 is above"),
         ({"transformer": transformer("7,1,1")}, "line 16: transformer data, field CW: it is 7"),
