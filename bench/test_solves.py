@@ -1,15 +1,18 @@
 """Whole solves on one thread, from a loaded network to a result: against Ipopt, POUNCE, NumPy and PYPOWER."""
 
 import os
-from statistics import geometric_mean
+import time
+from functools import partial
+from statistics import geometric_mean, median
+from typing import NamedTuple
 
 import pytest
 from pypower.api import opf, ppoption
 
 import opfpy
-from bench.docs import DOCS, table
+from bench.docs import DOCS, cell, table
 from bench.ipopt import IpoptOPF, PounceOPF
-from bench.regions import median_time, ratio, region
+from bench.regions import ratio, region
 
 CASES = (
     "300_ieee", "1354_pegase", "2000_goc", "2869_pegase", "3120sp_k", "4917_goc", "6470_rte", "9241_pegase",
@@ -24,12 +27,16 @@ NAMES = {
     "numpy": 'opfpy, kernels="numpy"',
 }
 os.environ["RAYON_NUM_THREADS"] = "1"  # POUNCE's
-IPOPT_OPTIONS = {"ipopt": {}, "ipopt-amd": {"mumps_pivot_order": 0}}
+MODELS = {"ipopt": IpoptOPF, "ipopt-amd": partial(IpoptOPF, mumps_pivot_order=0), "pounce": PounceOPF}
+TABLES = ["ipopt", "ipopt-amd", "pounce"], ["pypower"], ["numpy"]
 
 
-def measured(figures):
-    """The solvers that this run included."""
-    return [solver for solver in NAMES if any(solver in row for row in figures.values())]
+class Run(NamedTuple):
+    seconds: float | None  # None if it did not reach the optimum
+    iterations: int
+
+    def __str__(self):
+        return f"{cell(self.seconds or 'fails')} ({self.iterations})"
 
 
 def plot(figures):
@@ -38,8 +45,12 @@ def plot(figures):
 
     figure = Figure(figsize=(6.4, 3.6), layout="constrained")
     axes = figure.subplots(subplot_kw={"xscale": "log", "yscale": "log"})
-    for solver in measured(figures):
-        points = sorted((case.buses, row[solver]) for case, row in figures.items() if row.get(solver))
+    for solver in NAMES:
+        points = sorted(
+            (case.buses, row[solver].seconds)
+            for case, row in figures.items()
+            if solver in row and row[solver].seconds
+        )
         axes.plot(*zip(*points, strict=True), "o-", markersize=4, label=NAMES[solver])
     axes.set(xlabel="Buses", ylabel="Seconds on one thread")
     for axis in axes.xaxis, axes.yaxis:
@@ -51,79 +62,66 @@ def plot(figures):
         figure.savefig(DOCS / "speed.svg", metadata={"Date": None, "Creator": None})
 
 
-def against(figures, peer):
-    """A row a case that the peer was given, and the geometric mean over those that it solved."""
-    rows = [
-        [
-            case.label,
-            row.get("compiled"),
-            row.get("compiled iterations"),
-            row[peer] or "fails",
-            row[f"{peer} iterations"],
-            ratio(row[peer], row.get("compiled")),
-        ]
-        for case, row in figures.items()
-        if peer in row
-    ]
-    ratios = [row[-1] for row in rows if row[-1]]
-    mean = ["Geometric mean", "", "", "", "", geometric_mean(ratios) if ratios else None]
-    header = ["Case", "opfpy, s", "Iterations", f"{NAMES[peer]}, s", "Iterations", "Times as fast"]
-    return table(header, [*rows, mean])
+def against(figures, peers):
+    """A row a case that they were given, and the geometric mean over those that each solved."""
+    rows = {case.label: row for case, row in figures.items() if peers[0] in row}
+    header, lines, means = ["Case", "opfpy, s (iterations)"], [], ["Geometric mean", ""]
+    for peer in peers:
+        header += [f"{NAMES[peer]}, s", "Ratio"]
+        ratios = [row[peer].seconds / row["compiled"].seconds for row in rows.values() if row[peer].seconds]
+        means += ["", geometric_mean(ratios) if ratios else None]
+    for label, row in rows.items():
+        ours = row["compiled"]
+        others = [each for peer in peers for each in (row[peer], ratio(row[peer].seconds, ours.seconds))]
+        lines.append([label, ours, *others])
+    return table(header, [*lines, means])
 
 
 @region("performance.md", "solves", draw=plot)
 def solves(figures):
-    tables = [against(figures, peer) for peer in measured(figures) if peer != "compiled"]
     picture = "![Time of a solve against the size of the grid](speed.svg)"
-    return "\n\n".join([picture, *tables])
+    return "\n\n".join([picture, *(against(figures, peers) for peers in TABLES)])
 
 
-def record(case, solver, seconds, iterations, objective):
-    assert objective == pytest.approx(case.objective, rel=2e-4)
-    solves.figures[case] |= {solver: seconds, f"{solver} iterations": iterations}
+def run_opfpy(case, net, kernels="compiled"):
+    began = time.perf_counter()
+    result = opfpy.solve(net, kernels=kernels, threads=1)
+    seconds = time.perf_counter() - began
+    assert result.success and result.objective == pytest.approx(case.objective, rel=2e-4)
+    return Run(seconds, result.iterations)
 
 
-def time_opfpy(benchmark, case, net, kernels, rounds):
-    results = []
-    seconds = median_time(
-        benchmark, lambda: results.append(opfpy.solve(net, kernels=kernels, threads=1)), rounds
-    )
-    assert results[-1].success
-    record(case, kernels, seconds, results[-1].iterations, results[-1].objective)
+def run_peer(case, net, peer):
+    if peer == "numpy":
+        return min(run_opfpy(case, net, "numpy") for _ in range(2))
+    if peer == "pypower":
+        ppc, began = net.to_ppc(), time.perf_counter()
+        solved = opf(ppc, ppoption(VERBOSE=0, OUT_ALL=0))
+        seconds, iterations = time.perf_counter() - began, solved["raw"]["output"]["iterations"]
+        return Run(seconds if solved["success"] and case.is_reached(solved["f"]) else None, iterations)
+    answer = MODELS[peer](net.to_ppc()).solve()
+    is_solved = answer.success and answer.objective == pytest.approx(case.objective, rel=2e-4)
+    assert is_solved or peer == "pounce"
+    return Run(answer.seconds if is_solved else None, answer.iterations)
 
 
 @pytest.mark.cases(*dict.fromkeys(PYPOWER_CASES + CASES))
-def test_compiled(benchmark, case, net):
-    time_opfpy(benchmark, case, net, "compiled", rounds=7)
+def test_solves(benchmark, case, net, pytestconfig):
+    """opfpy runs before and after each peer, since the speed of a shared machine drifts."""
+    on_all = case.label in CASES or pytestconfig.getoption("--smoke")
+    peers = [
+        peer
+        for peer in NAMES
+        if peer != "compiled" and (case.label in PYPOWER_CASES if peer == "pypower" else on_all)
+    ]
+    row, ours = solves.figures[case], []
 
+    def take_turn():
+        run_opfpy(case, net)  # fills the caches again
+        ours.extend(run_opfpy(case, net) for _ in range(3))
 
-@pytest.mark.cases(*CASES)
-def test_numpy(benchmark, case, net):
-    time_opfpy(benchmark, case, net, "numpy", rounds=1)
-
-
-@pytest.mark.cases(*CASES)
-@pytest.mark.parametrize("peer", IPOPT_OPTIONS)
-def test_ipopt(benchmark, case, net, peer):
-    answer = benchmark.pedantic(IpoptOPF(net.to_ppc(), **IPOPT_OPTIONS[peer]).solve)
-    assert answer.success
-    record(case, peer, answer.seconds, answer.iterations, answer.objective)
-
-
-@pytest.mark.cases(*CASES)
-def test_pounce(benchmark, case, net):
-    answer = benchmark.pedantic(PounceOPF(net.to_ppc()).solve)
-    if answer.success and case.is_reached(answer.objective):
-        record(case, "pounce", answer.seconds, answer.iterations, answer.objective)
-    else:
-        solves.figures[case] |= {"pounce": None, "pounce iterations": answer.iterations}
-
-
-@pytest.mark.cases(*PYPOWER_CASES)
-def test_pypower(benchmark, case, net):
-    solved = benchmark.pedantic(opf, (net.to_ppc(), ppoption(VERBOSE=0, OUT_ALL=0)))
-    iterations = solved["raw"]["output"]["iterations"]
-    if solved["success"]:
-        record(case, "pypower", benchmark.stats.stats.median, iterations, solved["f"])
-    else:
-        solves.figures[case] |= {"pypower": None, "pypower iterations": iterations}
+    benchmark.pedantic(take_turn)
+    for peer in peers:
+        row[peer] = run_peer(case, net, peer)
+        take_turn()
+    row["compiled"] = Run(median(run.seconds for run in ours), ours[0].iterations)
