@@ -133,7 +133,8 @@ def test_targets_and_moves(kernels):
 @pytest.mark.parametrize("overshoot", [0.01, 0.2])
 def test_a_step_overshoots_as_far_as_it_may_and_is_put_back(kernels, seed, overshoot):
     sample = Sample(kernels, seed)
-    newton, point, step = sample.newton, sample.point, sample.newton.new_step(overshoot)
+    newton, point, step = sample.newton, sample.point, sample.newton.new_step()
+    step.overshoot = overshoot
     newton.solve_barrier(point, step, -5.0)
     for values, change, room in (point.s, step.ds, step.primal_room), (point.z, step.dz, step.dual_room):
         crossed = np.maximum(-1 - min(room, 1) * change / values, 0).mean()

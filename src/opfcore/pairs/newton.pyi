@@ -20,6 +20,7 @@ class Step:
     target: Floats
     primal_room: float
     dual_room: float
+    overshoot: float
 
 class Newton:
     count: int
@@ -29,7 +30,7 @@ class Newton:
     slots: Indices
     def __init__(self, kkt: KKTSystem, bounds: Bounds) -> None: ...
     def new_point(self) -> Point: ...
-    def new_step(self, overshoot: float = 0.0) -> Step: ...
+    def new_step(self) -> Step: ...
     def leave_out(
         self,
         point: Point,

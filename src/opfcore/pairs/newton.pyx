@@ -133,9 +133,8 @@ cdef class Newton:
     def new_point(self):
         return Point(self)
 
-    def new_step(self, double overshoot=0):
-        """Its rooms let the pairs cross zero by this share of their size, on average. See `recentre`."""
-        return Step(self, overshoot)
+    def new_step(self):
+        return Step(self)
 
     cdef void _list_pairs(self) noexcept nogil:
         cdef int k, u, count = 0

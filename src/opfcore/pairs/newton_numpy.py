@@ -23,8 +23,8 @@ class Point:
 
 
 class Step:
-    def __init__(self, size: int, pairs: int, overshoot: float) -> None:
-        self.overshoot = overshoot
+    def __init__(self, size: int, pairs: int) -> None:
+        self.overshoot = 0.0
         self.solution, (self.ds, self.dz, self.target) = np.zeros(size), np.zeros((3, pairs))
         self.primal_room = self.dual_room = np.inf
 
@@ -57,8 +57,8 @@ class Newton:
     def new_point(self) -> Point:
         return Point(self._n, self._size, self.count)
 
-    def new_step(self, overshoot: float = 0.0) -> Step:
-        return Step(self._size, self.count, overshoot)
+    def new_step(self) -> Step:
+        return Step(self._size, self.count)
 
     def _sum(self, per_pair: Floats) -> Floats:
         return np.bincount(self._unknown, per_pair, self._size).astype(float, copy=False)

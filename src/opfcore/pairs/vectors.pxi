@@ -42,20 +42,20 @@ cdef class Point:
 cdef class Step:
     cdef readonly object solution  # Δx and Δy, at Newton.slots
     cdef readonly double primal_room, dual_room  # the lengths at which a slack, and a multiplier, reaches zero
+    cdef public double overshoot  # or crosses it by this share of its size, on average: see `recentre`
     cdef Newton newton
     cdef object numbers
     cdef double *v
     cdef double *slack
     cdef double *price
     cdef double *aim
-    cdef double overshoot
 
-    def __init__(self, Newton newton, double overshoot):
+    def __init__(self, Newton newton):
         cdef Py_ssize_t slots = newton.reduction.slot_count, pairs = newton.pairs
         self.newton, self.numbers = newton, np.zeros(slots + 3 * pairs + PADDING)
         self.v, self.solution = floats_of(self.numbers, len(self.numbers)), self.numbers[:slots]
         self.slack, self.price, self.aim = self.v + slots, self.v + slots + pairs, self.v + slots + 2 * pairs
-        self.primal_room, self.dual_room, self.overshoot = INFINITY, INFINITY, overshoot
+        self.primal_room = self.dual_room = INFINITY
 
     @property
     def ds(self):

@@ -52,7 +52,7 @@ _WORTH_RESUMING = 1e-3  # p.u. of violation; from farther out, a run has stalled
 _LARGEST_FOR_SL1QP = 10_000  # unknowns, about 1,000 buses: each of its iterations costs a whole solve
 
 # Overshooting clears most of what would block a step, with no solve. From about 2e-3, runs get erratic.
-_FIRST = MultipleCentrality(correctors=1, lazy_limits=True, overshoot=5e-4)
+_FIRST = MultipleCentrality(lazy_limits=True, overshoot=5e-4)
 _FAST = MultipleCentrality()
 # Far from the limits and slow to near them, so that it meets no corner early.
 _CAUTIOUS = PrimalDual(mu0=10.0, sigma=0.3, safety=0.95, step_rule="A")

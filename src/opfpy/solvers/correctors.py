@@ -178,7 +178,7 @@ class MultipleCentrality(_Repeating):
     barrier : str, default "predictor"
         μ follows the gap that the predictor would reach; or "standard", or "vanderbei-shanno".
     correctors : int, default 3
-        The most of Gondzio's correctors.
+        The most of Gondzio's correctors. A step that may overshoot gets one.
 
     Examples
     --------
@@ -195,7 +195,7 @@ class MultipleCentrality(_Repeating):
         self._correct(state, curved_rows=False)
         low, high = _CENTRAL_RANGE[0] * state.mu, _CENTRAL_RANGE[1] * state.mu
         primal, dual = state.lengths(state.step)
-        for _ in range(self.correctors):
+        for _ in range(1 if state.step.overshoot else self.correctors):
             if min(primal, dual) >= _LONG_STEP:
                 return
             aims = min(1, _AIM_FACTOR * primal + _AIM_MORE), min(1, _AIM_FACTOR * dual + _AIM_MORE)

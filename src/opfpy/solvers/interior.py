@@ -21,6 +21,9 @@ _COMMON_ABOVE = 0.1  # the mixed rule takes one step length when both exceed thi
 _FIRST_MU_RANGE = 0.1, 1.0
 _FIRST_GAP = 10.0  # times the objective: a gap far above it takes many iterations to work off
 _SAFETY_RANGE = 0.995, 1 - 1e-10  # it rises as the gap closes, which makes the finish superlinear
+# Steps overshoot once the violation is within this, or this share of the first. Until then the voltage limits
+# are all that keeps a step from the basin of a poor local optimum.
+_NEAR_VIOLATION, _NEAR_SHARE = 1.0, 0.05
 _LEAST_PRODUCT = 0.5  # of the mean s z, after a step that may overshoot
 _SIGMA_DECAY, _LEAST_SIGMA = 0.99, 0.1  # Torres (3.37)
 _SHANNO_SCALE, _SHANNO_LAG, _SHANNO_CAP, _SHANNO_POWER = 0.1, 0.05, 2, 3  # Torres (3.39)
@@ -49,8 +52,8 @@ class PrimalDual(Method):
     lazy_limits : bool, default False
         Leave flow and angle limits out until the point comes near them.
     overshoot : float, default 0
-        Lets a step take slacks and multipliers past zero, on average by this share of their size, so that a
-        few do not hold up all. They are put back afterwards. Variables may leave their bounds on the way.
+        Near feasibility, lets a step take slacks and multipliers past zero, on average by this share of their
+        size, and puts them back afterwards. Variables may leave their bounds on the way.
 
     Examples
     --------
@@ -105,9 +108,8 @@ class PrimalDual(Method):
     def _follow_path(
         self, system: NewtonSystem, point: Point, monitor: Monitor, lazy: LazyLimits | None
     ) -> Outcome:
-        step, trial = system.new_step(self.overshoot), system.new_step(self.overshoot)
-        state = State(system, point, step, trial, 0.0, self.sigma)
-        primal = dual = 0.0
+        state = State(system, point, system.new_step(), system.new_step(), 0.0, self.sigma)
+        primal = dual = near = 0.0
         while True:
             errors = system.linearise(point)
             if outcome := monitor.check(system, point, errors, state.mu, primal, dual):
@@ -115,13 +117,16 @@ class PrimalDual(Method):
             state.gap, pairs = errors.complementarity, max(system.count, 1)
             state.least_mu = monitor.least_mu(system, point)
             state.safety = self.safety or min(max(_SAFETY_RANGE[0], 1 - state.gap / pairs), _SAFETY_RANGE[1])
+            near = near or max(_NEAR_VIOLATION, _NEAR_SHARE * errors.violation)
+            if errors.violation <= near:
+                state.step.overshoot = state.trial.overshoot = self.overshoot
             safeguards.update_damping(state, errors, monitor.tol)
             system.factor(point, None, state.damping, even=False)
             if state.is_nonconvex:
                 system.break_symmetry()
             self._find_direction(state)
             primal, dual = safeguards.take_step(state, *self._step_lengths(state))
-            if self.overshoot:
+            if state.step.overshoot:
                 system.phases.recentre(point, _LEAST_PRODUCT)
             system.phases.loosen(point)
             safeguards.rebalance(state, errors, monitor.tol)

@@ -66,8 +66,8 @@ class NewtonSystem:
         self.evaluate(point)
         return point
 
-    def new_step(self, overshoot: float = 0.0) -> Step:
-        return self.phases.new_step(overshoot)
+    def new_step(self) -> Step:
+        return self.phases.new_step()
 
     def gap_scale(self, point: Point) -> float:
         """What Σ s z is measured against."""
