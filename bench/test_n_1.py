@@ -1,4 +1,4 @@
-"""N-1 on large grids: the screening against its peers, and the secure OPF by rows.
+"""N-1 on large grids: the screening against its peers, and the SCOPF by rows.
 
 OPFPY_BASELINE may name a Python that imports an earlier opfpy, which is then timed too.
 """

@@ -1,4 +1,4 @@
-"""The DC model's secure OPF by exact rows, against a copy of the grid for each outage."""
+"""The DC model's SCOPF by exact rows, against a copy of the grid for each outage."""
 
 import numpy as np
 import pytest

@@ -1,4 +1,4 @@
-"""The secure OPF."""
+"""The SCOPF."""
 
 import numpy as np
 import pytest

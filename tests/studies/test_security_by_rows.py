@@ -1,4 +1,4 @@
-"""The preventive secure OPF by rows: against copies of the grid, PYPOWER, and perturbed loads."""
+"""The preventive SCOPF by rows: against copies of the grid, PYPOWER, and perturbed loads."""
 
 import pickle
 import time

@@ -1,4 +1,4 @@
-"""The preventive secure OPF by rows: which contingencies the rounds can take, and what they come to."""
+"""The preventive SCOPF by rows: which contingencies the rounds can take, and what they come to."""
 
 from __future__ import annotations
 
@@ -30,8 +30,8 @@ from opfpy.studies.security.report import Ledger, renumbered, violating
 from opfpy.studies.security.rounds import Diverged, Rounds, Stopped
 
 _MOST_COPIED_BUSES = 200_000  # of the copies that only lead to a dispatch at which their power flows converge
-_DEARER, _DEARER_TRIES = 30.0, 2  # the price of hard limits, when they stay exceeded
-_HELPS = 0.5  # a dearer price that leaves more than this share of the excess is not the cure
+_PRICE_RISE, _PRICE_RISES = 30.0, 2  # the price of hard limits, when they stay exceeded
+_HELPS = 0.5  # a higher price that leaves more than this share of the excess is not the cure
 _BLAMED = 1e-3  # of the largest excess over a hard limit: less may be an error of the last step
 _REFUSAL = (
     "No secure dispatch was found. The least violation found is below; "
@@ -171,11 +171,11 @@ class ByRows:
         return result
 
     def _converge(self, rounds: Rounds, first: Dispatch) -> Result:
-        """Where a hard limit stays exceeded, try dearer prices, and then set aside those that exceed it."""
-        dispatch, tariff, tries = rounds.run(first, self._studied()), rounds.tariff, _DEARER_TRIES
+        """Where a hard limit stays exceeded, try higher prices, and then set aside those that exceed it."""
+        dispatch, tariff, tries = rounds.run(first, self._studied()), rounds.tariff, _PRICE_RISES
         while (before := dispatch.hard_excess) > rounds.tol:
             if tries:
-                tariff.hard_price, tariff.blames = _DEARER * tariff.hard_price, True
+                tariff.hard_price, tariff.blames = _PRICE_RISE * tariff.hard_price, True
                 dispatch = rounds.run(dispatch, self._studied())
                 tries = tries - 1 if dispatch.hard_excess < _HELPS * before else 0
                 continue

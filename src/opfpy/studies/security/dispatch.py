@@ -1,4 +1,4 @@
-"""A dispatch in the rounds of a secure OPF, and what it pays for the limits that it exceeds after outages."""
+"""A dispatch in the rounds of a SCOPF, and what it pays for the limits that it exceeds after outages."""
 
 from __future__ import annotations
 
@@ -19,7 +19,7 @@ from opfpy.studies.security.assessment import Assessment
 
 _HARD_PRICE = 100 * PRICE  # scaled: of a p.u. beyond a hard limit, until that proves too little
 _HARD_OVER_SOFT = 10.0
-_DEARER = {"voltage": 10.0, "angle": 10.0}  # hard limits, for a p.u. or a radian against a p.u. of power
+_WEIGHTS = {"voltage": 10.0, "angle": 10.0}  # hard limits, for a p.u. or a radian against a p.u. of power
 _COLLAPSE = 10.0  # times the price, for the reactive power that a voltage collapses without
 _OVER_MULTIPLIERS = 2.0
 
@@ -54,7 +54,7 @@ class Tariff:
         self.hard_price = max(_HARD_PRICE * self.unit, _HARD_OVER_SOFT * max(soft.values(), default=0))
         self._soft = np.array([soft.get(QUANTITIES[name].family, np.nan) for name in NAMES])
         self.blames = False  # whether each contingency pays for hard limits, so that none rides along
-        self._dearer = np.array([_DEARER.get(QUANTITIES[name].family, 1.0) for name in NAMES])
+        self._weights = np.array([_WEIGHTS.get(QUANTITIES[name].family, 1.0) for name in NAMES])
         self._worst_pays, self._has_copies = (
             options.contingency_penalty == "worst",
             program.topology.contingencies,
@@ -71,7 +71,7 @@ class Tariff:
         """The price, a number that those share who pay once, and the excess that no copy pays for already."""
         assessment = dispatch.assessment
         name = assessment.analysis.limits.name[assessment.side // 2]
-        price = np.where(np.isnan(self._soft), self.hard_price * self._dearer, self._soft)[name]
+        price = np.where(np.isnan(self._soft), self.hard_price * self._weights, self._soft)[name]
         price *= np.where(assessment.stops[assessment.side // 2], _COLLAPSE, 1)
         payer = np.where(self.pays_once(assessment), -1 - assessment.side, assessment.key)
         paid = _worst_in_copies(dispatch)[assessment.side] if self._has_copies and self._worst_pays else 0

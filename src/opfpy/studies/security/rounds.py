@@ -1,4 +1,4 @@
-"""The rounds of the secure OPF by rows: screen a dispatch, step on from it, and keep the better."""
+"""The rounds of the SCOPF by rows: screen a dispatch, step on from it, and keep the better."""
 
 from __future__ import annotations
 
@@ -33,7 +33,7 @@ _CORRECTIONS = 2  # further steps that a step gets, to make up for the limits th
 _PLATEAU, _LEAST_PLATEAU = 0.3, 0.02  # of the shortest step so far, and in p.u.; see `linearise`
 _RUGGED_PLATEAU = 1.0  # at first
 # A round that promises less than a share of the objective is the last. That share grows with the buses of all
-# states together, since rounds are then dear.
+# states together, since rounds are then costly.
 _SIZES, _SHARES = (1300, 7e4, 1e7, 1e8), (2e-6, 1e-4, 1e-4, 1e-3)
 _PATIENT_ROUNDS, _DOUBLING_ROUNDS = 30, 8
 _WHOLE_TERMS = 2000, 30_000  # that dense rows may have: at first, and once a step has failed

@@ -1,4 +1,4 @@
-"""One round of the secure OPF by rows: choose the rows, make them at a dispatch, and solve."""
+"""One round of the SCOPF by rows: choose the rows, make them at a dispatch, and solve."""
 
 from __future__ import annotations
 
