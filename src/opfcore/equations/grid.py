@@ -74,14 +74,6 @@ class Grid:
         both = np.column_stack([self.inner_variable, self.shift_variable])
         return np.where(both == NONE, both[:, ::-1], both)
 
-    def laplacian(self, weights: Floats, out: Floats) -> None:
-        """As the head of a Hessian: the weighted graph Laplacian, on each of a bus's two variables."""
-        buses = len(self.shunt)
-        degree = np.bincount(self.from_bus, weights, buses) + np.bincount(self.to_bus, weights, buses)
-        out[: 3 * buses : 3] = out[2 : 3 * buses : 3] = degree
-        across = out[3 * buses : 3 * buses + 4 * len(weights)]
-        across[::4] = across[3::4] = -weights
-
     def _own(self) -> Indices:
         """Buses × 2: their variables."""
         return np.arange(self.shunt.size, dtype=np.int32).reshape(-1, 2)

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from opfcore.arrays import Floats, Mask
+from opfcore.assembly.patterns import laplacian
 from opfcore.backends import Kernels
 from opfcore.pairs.bounds import FIXED
 from opfpy.errors import CaseError
@@ -234,7 +235,8 @@ class PowerFlow:
         grid, n = self.program.grid, len(start.x)
         wanted, hessian = start.x.copy(), np.zeros(len(kkt.sparsity.hessian_row))
         self.schedule.hold_setpoints(wanted)
-        grid.laplacian(np.hypot(grid.admittance[:, 2], grid.admittance[:, 3]), hessian)
+        branches = len(grid.from_bus)
+        laplacian(grid, np.ones(branches), np.zeros(branches), hessian, np.zeros(n))
         diagonal, change = np.append(FIXED * self.schedule.held, np.full(n, -1.0)), np.zeros(2 * n)
         kkt.factor(hessian, np.zeros(len(kkt.sparsity.jacobian_row)), diagonal)
         kkt.solve(np.append(FIXED * (wanted - start.x), np.zeros(n)), change, refine=False)

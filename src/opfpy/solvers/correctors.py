@@ -169,7 +169,7 @@ class CompositeNewton(_Repeating):
 
 @dataclass(frozen=True, kw_only=True)
 class MultipleCentrality(_Repeating):
-    """Algorithm 4.4: Gondzio's correctors mend the products that block Mehrotra's step.
+    """Algorithm 4.4: Gondzio's correctors lift the products that block Mehrotra's step.
 
     Parameters
     ----------

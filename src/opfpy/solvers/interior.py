@@ -24,6 +24,9 @@ _SAFETY_RANGE = 0.995, 1 - 1e-10  # it rises as the gap closes, which makes the 
 # Steps overshoot once the violation is within this, or this share of the first. Until then the voltage limits
 # are all that keeps a step from the basin of a poor local optimum.
 _NEAR_VIOLATION, _NEAR_SHARE = 1.0, 0.05
+# They pause while it is above this and so many times the gap, which would close far from feasibility.
+_LAGGING_VIOLATION, _LAG = 0.1, 30
+_MOST_PAIRS = 10_000  # that count towards the allowance, since a few could take all of it
 _LEAST_PRODUCT = 0.5  # of the mean s z, after a step that may overshoot
 _SIGMA_DECAY, _LEAST_SIGMA = 0.99, 0.1  # Torres (3.37)
 _SHANNO_SCALE, _SHANNO_LAG, _SHANNO_CAP, _SHANNO_POWER = 0.1, 0.05, 2, 3  # Torres (3.39)
@@ -109,7 +112,7 @@ class PrimalDual(Method):
         self, system: NewtonSystem, point: Point, monitor: Monitor, lazy: LazyLimits | None
     ) -> Outcome:
         state = State(system, point, system.new_step(), system.new_step(), 0.0, self.sigma)
-        primal = dual = near = 0.0
+        primal = dual = near = overshoot = 0.0
         while True:
             errors = system.linearise(point)
             if outcome := monitor.check(system, point, errors, state.mu, primal, dual):
@@ -119,7 +122,9 @@ class PrimalDual(Method):
             state.safety = self.safety or min(max(_SAFETY_RANGE[0], 1 - state.gap / pairs), _SAFETY_RANGE[1])
             near = near or max(_NEAR_VIOLATION, _NEAR_SHARE * errors.violation)
             if errors.violation <= near:
-                state.step.overshoot = state.trial.overshoot = self.overshoot
+                overshoot = self.overshoot * min(_MOST_PAIRS / pairs, 1)
+            is_lagging = errors.violation > max(_LAGGING_VIOLATION, _LAG * errors.gap)
+            state.step.overshoot = state.trial.overshoot = 0.0 if is_lagging else overshoot
             safeguards.update_damping(state, errors, monitor.tol)
             system.factor(point, None, state.damping, even=False)
             if state.is_nonconvex:

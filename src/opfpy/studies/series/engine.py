@@ -7,9 +7,8 @@ rows that are near join the matrix, and it goes on from where it was.
 
 from __future__ import annotations
 
-import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, cast
 
 import numpy as np
@@ -29,7 +28,6 @@ from opfpy.results.series.wording import named_periods
 from opfpy.solvers import initial
 from opfpy.solvers.auto import Attempt
 from opfpy.solvers.correctors import MultipleCentrality
-from opfpy.solvers.method import Method
 from opfpy.solvers.monitor import Monitor, Outcome, Stop
 from opfpy.solvers.newton import NewtonSystem, Point
 from opfpy.studies.diagnosis.elastic import solve_or_diagnose
@@ -91,14 +89,6 @@ class CoupledEngine(Engine):
                 periods = named_periods(np.unique(net.period("bus", dead)))
                 result.message += f"; buses with no source are left out in {periods}"
         return result
-
-    def attempts(self, program: Program, start: str | Result, method: Method | None) -> list[Attempt]:
-        """The allowance for overshooting grows with the periods, and a few pairs could take all of it."""
-        first, *rest = super().attempts(program, start, method)
-        if method is None and isinstance(fast := first.method, MultipleCentrality):
-            overshoot = fast.overshoot / math.sqrt(cast(Periods, program.net).count)
-            first = first._replace(method=replace(fast, overshoot=overshoot))
-        return [first, *rest]
 
     def optimise(self, program: Program, attempts: Sequence[Attempt], *arguments: Any) -> Outcome:
         net, whole = cast(Periods, program.net), (program.sparsity, program.lower, program.upper)
