@@ -207,7 +207,7 @@ class Engine:
             own = [partial(self._start, program, "power-flow"), partial(self._start, program, "flat")]
         elif starts.holds_a_solution(program):
             own.insert(0, partial(starts.present, program))
-        attempts = auto.plan(method, [*chosen, *own], warm=isinstance(start, Result))
+        attempts = auto.plan(method, [*chosen, *own], isinstance(start, Result), program.is_plain)
         if program.topology.contingencies:  # one state or another blocks the steps for long
             attempts = [each._replace(patience=_SECURE_PATIENCE * each.patience) for each in attempts]
         return attempts

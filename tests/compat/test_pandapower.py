@@ -133,7 +133,7 @@ def test_starts(net, init):
 def test_failure_raises_its_exception_with_the_reason(net):
     nets.dcline(net)
     net.load.loc[1, "p_mw"] = 40
-    with pytest.raises(pp.OPFNotConverged, match=r"storage 0: [\d.]+ MW injected") as failure:
+    with pytest.raises(pp.OPFNotConverged, match=r"storage 0 at bus 30: [\d.]+ MW injected") as failure:
         runopp(net)
     assert "load 2" not in str(failure.value)  # no load could be made to generate
     assert not net.OPF_converged

@@ -198,7 +198,7 @@ def test_a_diagnosis_names_elements_as_the_net_does(net):
     pp.create_gen(net, 2, 1, index=12, **limits(0, 1, 9))
     with pytest.raises(pp.OPFNotConverged) as failure:
         runopp(net)
-    named = {line.split(":")[0].strip() for line in str(failure.value).splitlines()[1:]}
+    named = {line.split(":")[0].strip() for line in str(failure.value).splitlines() if line.startswith(" ")}
     assert named == {"ext_grid 0 at bus 0", "gen 12 at bus 2"}
 
 
@@ -210,7 +210,7 @@ def test_summaries_and_outages_name_elements_as_the_net_does(net, tmp_path):
     for each in result, opfpy.load_result(tmp_path / "result.json"):
         assert "sgen 0 at bus 1: 1.0 MW" in each.summary()
     outage = opfpy.screen(result, [("branch", 0)])[0]
-    assert str(outage).startswith("without line 0: ")
+    assert str(outage).startswith("without line 0 (bus 0 to 1): ")
     assert "line 40" in {limit.name for limit in outage.violations}
 
 

@@ -95,3 +95,10 @@ def test_the_screen_the_json_and_a_saved_result_name_them(tmp_path, capsys):
     printed = json.loads(capsys.readouterr().out)["diagnosis"]["bottlenecks"]
     saved = opfpy.load_result(tmp_path / "out.m").diagnosis.bottlenecks
     assert [each["label"] for each in printed] == [each.label for each in saved] != []
+
+
+@pytest.mark.parametrize("scale", [1.2, 1.3, 1.4, 1.5])
+def test_a_limit_that_only_binds_is_not_listed_as_violated(scale):
+    diagnosis = opfpy.solve("ieee300", load_scale=scale).diagnosis
+    assert all(limit.amount > (1e-4 if limit.unit == "p.u." else 1e-2) for limit in diagnosis.violations)
+    assert opfpy.solve(diagnosis.relaxed).success

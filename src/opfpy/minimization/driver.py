@@ -72,9 +72,7 @@ def _attempt(program: UserProblem, start: Start, settings: Settings, monitor: Mo
     system = NewtonSystem(program, settings.new_kkt(program.sparsity))
     scaled = replace(start, multipliers=start.multipliers * program.objective_scale)
     cold = Start(start.x, np.zeros_like(start.multipliers))
-    attempts = auto.plan(
-        settings.method, [lambda: scaled] * start.warm + [lambda: cold], start.warm, keep_bounds=True
-    )
+    attempts = auto.plan(settings.method, [lambda: scaled] * start.warm + [lambda: cold], start.warm)
     return auto.run(system, attempts, monitor)
 
 

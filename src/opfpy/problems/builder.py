@@ -82,6 +82,7 @@ class Builder:
         self.hard_in_base: Collection[str] = ()  # soft families that give way only after a contingency
         self.worst_pays = False  # whether all contingencies share the excess of a soft limit
         self.angle_limits: tuple[Floats, Floats] | None = None  # of all branches, those with no row too
+        self.is_plain = False  # whether it is the AC model's least cost, with taps, shifts and shunts fixed
         self.first_generation_cost = 0  # its position among all polynomials
         self.constant = 0.0
         self.objective_scale = 1.0  # negative to maximise

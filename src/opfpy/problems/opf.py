@@ -85,6 +85,7 @@ def build_opf(
         add_storage(parts, net)
     _add_load_changes(parts, options, outputs)
     priced = elastic is None and options.objective == "cost"
+    parts.is_plain = priced and not parts.is_dc and parts.groups.keys().isdisjoint(("tap", "shift", "bs"))
     _add_extensions(parts, options, outputs, priced)
     if options.constraints:
         custom.add_constraints(parts, options.constraints)

@@ -27,6 +27,7 @@ class Program:
         self.objective_scale, self.objective_floor = parts.objective_scale, parts.objective_floor
         self.price_guess, self.prices = parts.price_guess, parts.prices
         self.is_quadratic, self.is_dc = parts.grid.rectangular, parts.is_dc
+        self.is_plain = parts.is_plain
         n, m = parts.variables.count, parts.rows.count
         self.first_generation_cost = parts.first_generation_cost
         self.lower, self.upper, spread = np.empty(n + m), np.empty(n + m), np.empty(n + m)

@@ -52,7 +52,8 @@ _WORTH_RESUMING = 1e-3  # p.u. of violation; from farther out, a run has stalled
 _LARGEST_FOR_SL1QP = 10_000  # unknowns, about 1,000 buses: each of its iterations costs a whole solve
 
 # Overshooting clears most of what would block a step, with no solve. From about 2e-3, runs get erratic.
-_FIRST = MultipleCentrality(lazy_limits=True, overshoot=5e-4)
+_OVERSHOOTING = MultipleCentrality(lazy_limits=True, overshoot=5e-4)
+_FIRST = MultipleCentrality(lazy_limits=True)
 _FAST = MultipleCentrality()
 # Far from the limits and slow to near them, so that it meets no corner early.
 _CAUTIOUS = PrimalDual(mu0=10.0, sigma=0.3, safety=0.95, step_rule="A")
@@ -71,16 +72,16 @@ def plan(
     method: Method | None,
     starts: Sequence[Callable[[], Start]],
     warm: bool = False,
-    keep_bounds: bool = False,
+    overshoot: bool = False,
 ) -> list[Attempt]:
     """A named method runs alone from the first start. None, for "auto", gives the fast method each start
-    in turn, then safer methods. `warm` says that the first start is an earlier solution, and `keep_bounds`
-    that the functions may be undefined beyond the variables' bounds.
+    in turn, then safer methods. `warm` says that the first start is an earlier solution, and `overshoot`
+    that the first attempt may do so.
     """
     if method is not None:
         return [Attempt(method, starts[0])]
     return [
-        Attempt(_FAST if keep_bounds else _FIRST, starts[0], _WARM_PATIENCE if warm else _PATIENCE),
+        Attempt(_OVERSHOOTING if overshoot else _FIRST, starts[0], _WARM_PATIENCE if warm else _PATIENCE),
         *(Attempt(_FAST, start, _PATIENCE) for start in starts[1:]),
         Attempt(_CAUTIOUS, starts[-1]),
         Attempt(_SMOOTHING, starts[-1]),

@@ -126,7 +126,7 @@ def test_other_formats_keep_the_model_and_name_the_rest(tmp_path, suffix):
 def test_the_command_line_solves_a_file_with_its_own_controls(tmp_path, capsys):
     case, solved = str(written(tmp_path, controlled_text())), str(tmp_path / "solved.raw")
     assert main(["solve", case]) == 2
-    assert '"losses", "reactive_losses", "loadability" or "shedding"' in capsys.readouterr().err
+    assert '--objective losses, or else "reactive_losses", "loadability"' in capsys.readouterr().err
     assert main(["solve", "ieee14", "-o", solved]) == 2
     assert (
         main(["solve", case, "--objective", "losses", "--taps", "case", "--shunts", "case", "-o", solved])

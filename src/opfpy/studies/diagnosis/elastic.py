@@ -125,6 +125,9 @@ class _Elastic:
         self.violations = self.names.limits(self.violations, contingencies)
         sizes = [each.amount / per_unit_size(each.quantity, net.base_mva) for each in self.violations]
         cost = sum(size * prices[_family(each)] for size, each in zip(sizes, self.violations, strict=True))
+        # The barrier leaves a little excess at limits that only bind. They are widened, but not blamed.
+        clear = [each for size, each in zip(sizes, self.violations, strict=True) if size > _NOISE * tol]
+        self.blamed = clear or self.violations
         # The objective also holds a little of the losses, which could have bought a small violation.
         self.is_clear = cost > max(self.result.objective - max(cost, self.result.penalty), _NOISE * tol)
 
@@ -139,7 +142,7 @@ class _Elastic:
         return self._infeasible(cause, stalled, found)
 
     def _blame(self, holding: list[Limit]) -> str:
-        worst = self.violations[0]
+        worst = self.blamed[0]
         if not holding or (holding[0].label, holding[0].limit) == (worst.label, worst.limit):
             return str(worst)
         return f"{worst}; the main bottleneck is {holding[0]}"
@@ -159,9 +162,7 @@ class _Elastic:
         is_held = any((each.quantity, each.limit) == ("pg", HELD) for each in self.violations)
         if is_held and not cause and not self.options.redispatch:
             summary += " Generators are held at their PG: redispatch=True frees them."
-        diagnosis = Diagnosis(
-            summary, self.violations, relaxed, bool(proven), indicators, bottlenecks=holding
-        )
+        diagnosis = Diagnosis(summary, self.blamed, relaxed, bool(proven), indicators, bottlenecks=holding)
         return replace(
             self.result, status="infeasible", message=message, diagnosis=diagnosis,
             objective=np.nan, penalty=0.0, _memory=None,

@@ -175,7 +175,7 @@ class ByRows:
         dispatch, tariff, tries = rounds.run(first, self._studied()), rounds.tariff, _PRICE_RISES
         while (before := dispatch.hard_excess) > rounds.tol:
             if tries:
-                tariff.hard_price, tariff.blames = _PRICE_RISE * tariff.hard_price, True
+                tariff.rise, tariff.blames = _PRICE_RISE * tariff.rise, True
                 dispatch = rounds.run(dispatch, self._studied())
                 tries = tries - 1 if dispatch.hard_excess < _HELPS * before else 0
                 continue

@@ -51,7 +51,8 @@ class Tariff:
     def __init__(self, program: Program, options: ProblemOptions) -> None:
         soft = options.soft_prices(program.net)
         self.sign, self.unit = float(np.sign(program.objective_scale)), 1 / abs(program.objective_scale)
-        self.hard_price = max(_HARD_PRICE * self.unit, _HARD_OVER_SOFT * max(soft.values(), default=0))
+        self._hard = max(_HARD_PRICE * self.unit, _HARD_OVER_SOFT * max(soft.values(), default=0))
+        self.rise = 1.0  # the factor by which that price has been raised
         self._soft = np.array([soft.get(QUANTITIES[name].family, np.nan) for name in NAMES])
         self.blames = False  # whether each contingency pays for hard limits, so that none rides along
         self._weights = np.array([_WEIGHTS.get(QUANTITIES[name].family, 1.0) for name in NAMES])
@@ -71,7 +72,7 @@ class Tariff:
         """The price, a number that those share who pay once, and the excess that no copy pays for already."""
         assessment = dispatch.assessment
         name = assessment.analysis.limits.name[assessment.side // 2]
-        price = np.where(np.isnan(self._soft), self.hard_price * self._weights, self._soft)[name]
+        price = np.where(np.isnan(self._soft), self.rise * self._hard * self._weights, self._soft)[name]
         price *= np.where(assessment.stops[assessment.side // 2], _COLLAPSE, 1)
         payer = np.where(self.pays_once(assessment), -1 - assessment.side, assessment.key)
         paid = _worst_in_copies(dispatch)[assessment.side] if self._has_copies and self._worst_pays else 0

@@ -65,7 +65,8 @@ class Rows:
             abs(program.objective_scale),
         )
         x[:own] = self.centre.x
-        multipliers[:own], rows = np.split(self.centre.multipliers, [own])
+        rescaled = self.centre.multipliers * (program.objective_scale / self._parts.objective_scale)
+        multipliers[:own], rows = np.split(rescaled, [own])
         multipliers[n : n + len(rows)] = rows
         multipliers[n + self._limits] = scale * self.limited.multiplier
         multipliers[n + self._ties] = scale * self._tie_multipliers

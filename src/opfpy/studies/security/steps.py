@@ -109,14 +109,18 @@ class Stepper:
         rows = Rows(assessment.analysis, here.point, limited, curvature, linearisation, stiffness * unit)
 
         program = self.engine.program(self.program.net, self.program.topology, self.options, extend=rows)
+        # A row's multiplier grows only so fast (see ROW_SOFTNESS), so the objective shrinks as prices rise.
+        rise = self.tariff.rise
+        program.objective_scale /= rise
+        program.use_objective()
         outcome = self._optimise(program, rows)
         x, multipliers, own = outcome.point.x, outcome.point.multipliers, self.program.sparsity
         found = np.zeros(len(table.key))
         np.add.at(found, row, rows.multipliers(program, x, multipliers))
         return Step(
-            Start(x[: own.n], np.append(multipliers[: own.n], multipliers[len(x) :][: own.m])),
+            Start(x[: own.n], rise * np.append(multipliers[: own.n], multipliers[len(x) :][: own.m])),
             outcome,
-            outcome.point.f * unit - rows.spring_cost(x),
+            outcome.point.f * rise * unit - rows.spring_cost(x),
             rows.excesses(x)[self.tariff.is_hard(assessment)[entry]].max(initial=0),
             rows.spring_cost(x),
             Table(table.key, found, np.where(found > 0, 0, table.idle + 1)),
@@ -126,7 +130,7 @@ class Stepper:
     def _optimise(self, program: Program, rows: Rows) -> Outcome:
         """From the centre with its multipliers, then without them, and then as any OPF."""
         engine, method = self.engine, self.engine.settings.method
-        warm = auto.plan(method, [partial(rows.start, program)], warm=True)[0]
+        warm = auto.plan(method, [partial(rows.start, program)], warm=True, overshoot=program.is_plain)[0]
         anew = auto.plan(method, [lambda: Start(rows.start(program).x, np.zeros(len(program.lower)))])[0]
         attempts = [
             warm._replace(patience=max(warm.patience, _WARM_PATIENCE)),
