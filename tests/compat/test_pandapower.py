@@ -1,5 +1,6 @@
 """runopp and load(net), against pandapower itself."""
 
+import re
 from copy import deepcopy
 
 import numpy as np
@@ -135,7 +136,7 @@ def test_failure_raises_its_exception_with_the_reason(net):
     net.load.loc[1, "p_mw"] = 40
     with pytest.raises(pp.OPFNotConverged, match=r"storage 0 at bus 30: [\d.]+ MW injected") as failure:
         runopp(net)
-    assert "load 2" not in str(failure.value)  # no load could be made to generate
+    assert not re.search("load 2.* MW ", str(failure.value))  # no load could be made to generate
     assert not net.OPF_converged
     assert len(net.gen) == 1
 

@@ -143,12 +143,14 @@ class Limit:
             after = f" in period {self.period}{after}"
         if self.quantity == "load":
             return f"{element}{after}: {self.value:.{digits}f} {self.unit} of load cannot be served"
-        value = f"{self.value:.{digits}f} {self.unit}".rstrip() + _DETAIL.get(self.quantity, "")
+        value = f"{self.value:z.{digits}f} {self.unit}".rstrip() + _DETAIL.get(self.quantity, "")
         if self.quantity in ("pg", "qg") and self.name.startswith(("load ", "storage ")):
             value += " injected"  # their own tables count what they draw
+        if self.quantity == "ramp" and self.bound == 0:
+            return f"{element}{after}: {value}, where none is allowed"
         bound = "held at" if self.limit == HELD else f"{self.side} limit"
         tie = " by its largest move" if self.limit == "max_move" else ""
-        return f"{element}{after}: {value}, {bound} {self.bound:.{digits}f}{tie}"
+        return f"{element}{after}: {value}, {bound} {self.bound:z.{digits}f}{tie}"
 
 
 _DETAIL = {
@@ -159,7 +161,7 @@ _DETAIL = {
     "shift": " of shift",
     "bs": " of shunt",
     "shed": " of load dropped",
-    "ramp": " from its base output",
+    "ramp": " of redispatch",
     "ramping": " of ramp from the period before",
     "charge": " of charging",
     "discharge": " of discharging",

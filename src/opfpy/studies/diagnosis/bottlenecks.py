@@ -14,6 +14,7 @@ from opfpy.results.result import Result
 _WEIGHTS = {"p.u.": 10.0, "degrees": 10.0}  # as the search weighs them against a p.u. of power
 _SLIGHT = 0.02  # of the price of a violation. Below that are the losses and costs that only steady the search
 _SMALL = 0.1  # p.u.: a bound nearer to 0 counts as this large
+_NO_POWER = 1e-6  # MW: pandapower widens its limits of 0 by a hair
 _INHERENT = "shed_min", "reserve_min", "charge_min", "discharge_min"  # of 0
 
 
@@ -70,4 +71,4 @@ def _could_be_relaxed(limit: Limit, options: ProblemOptions) -> bool:
     if limit.limit == "shed_max":
         return options.max_shed is not None
     # Neither a condenser nor a load could be made to generate, nor a generator to consume.
-    return not (limit.quantity == "pg" and limit.bound == 0 and limit.limit != HELD)
+    return not (limit.quantity == "pg" and abs(limit.bound) < _NO_POWER and limit.limit != HELD)
