@@ -139,6 +139,13 @@ def test_generation_that_nothing_may_replace_is_set_aside_before_solving():
     assert {each.contingency for each in hard.diagnosis.violations} == {0}
 
 
+def test_an_outage_that_only_soft_limits_save_is_survivable():
+    """The loss of 35-36 needs voltages far too high, for which every other state pays too."""
+    result = opfpy.solve("case57", contingencies=branches(*range(80)), soft=SOFT)
+    assert result.success and not result.security.unsurvivable
+    assert result.objective == approx(62503866, rel=1e-5)
+
+
 def test_an_unfinished_solve_never_looks_secure():
     options = {"contingencies": OUTAGES, "screening": True}
     needed = optimum("case39", **options).iterations

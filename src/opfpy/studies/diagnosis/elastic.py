@@ -39,7 +39,9 @@ _PRICES |= {"voltage": 10.0, "angle": 10.0, "constraint": 10.0, "load": 30.0}
 # is paid for again in each period until it is made up.
 _PRICES |= {"ramping": 0.3, "energy": 0.02}
 _PRICES["losses"] = 1e-3  # see objectives.add_series_losses
-_ALREADY_SOFT = 0.01  # times the price, for limits that the user lets give way
+# Times the price, for limits that the user lets give way, in all states together. At a higher one, the search
+# would drop load in one state to spare the soft limits of the others.
+_ALREADY_SOFT = 1e-3
 _NOISE = 100  # times tol: a smaller penalty may be the elastic solve's own error
 _NEARLY_FEASIBLE = 1e-4  # an attempt that came this close stalled for another reason
 _ROOM = 1e-3  # p.u. kept from each limit when new set-points are looked for
@@ -108,7 +110,8 @@ class _Elastic:
         self.engine, self.original, self.options = engine, original, options
         self.contingencies, self.names = contingencies, Names(original.net)
         net, tol = original.net, engine.settings.tol
-        prices = _PRICES | {family: _ALREADY_SOFT * _PRICES[family] for family in options.soft}
+        share = _ALREADY_SOFT / (1 + len(contingencies))
+        prices = _PRICES | {family: share * _PRICES[family] for family in options.soft}
         program = engine.program(net, original.topology, options, prices)
         limits = program.lower, program.upper
         if room:
