@@ -1,4 +1,4 @@
-"""A program written against the first version keeps working: public.txt may only grow."""
+"""A program written against a release keeps working: public.txt may only grow."""
 
 from support import promises
 

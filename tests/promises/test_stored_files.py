@@ -1,4 +1,4 @@
-"""What users stored with the first version opens whole. record.py wrote the files, and what they hold."""
+"""What users stored with a release opens whole. record.py wrote the files, and what they hold."""
 
 import json
 import shutil
@@ -75,6 +75,21 @@ def test_an_unfinished_checkpoint_is_finished(tmp_path):
     first, _, last = opfpy.solve_many(promises.batches()["batch"][0], checkpoint=folder)
     assert first.seconds == CONTENTS["batch"][0][2]
     assert last.objective == pytest.approx(CONTENTS["batch"][2][1], rel=1e-5)
+
+
+def test_a_saved_series():
+    stored, solved = opfpy.load_series(STORED / "series.mat"), promises.coupled_day()
+    assert stored.total == pytest.approx(solved.total, rel=1e-5)
+    for table, column in ("gen", "pg"), ("bus", "lam_p"), ("storage", "energy"):
+        then, now = (getattr(series, table)[column] for series in (stored, solved))
+        assert then == pytest.approx(now, abs=0.05)
+    assert stored[1].success and "storage" in stored.summary()
+
+
+def test_a_series_resumes_without_solving_again(tmp_path):
+    folder, rows = shutil.copytree(STORED / "series", tmp_path / "series"), []
+    series = opfpy.solve_series(GRID, promises.DAY, checkpoint=folder, callback=rows.append)
+    assert not rows and series.total == pytest.approx(opfpy.solve_series(GRID, promises.DAY).total, rel=1e-5)
 
 
 @pytest.mark.parametrize("name", PRINTED)

@@ -1,7 +1,4 @@
-"""What the two promises cover, in a form that every version of opfpy can be asked for.
-
-tests/promises/record.py asks the first version, and the tests ask this one.
-"""
+"""What the two promises cover. tests/promises/record.py stores it at a release, and the tests ask again."""
 
 import argparse
 import contextlib
@@ -19,7 +16,8 @@ from opfpy import cli
 PUBLIC = Path(__file__).parents[1] / "promises" / "public.txt"
 STORED = Path(__file__).parents[1] / "promises" / "version1"
 GRID = STORED / "grid.json"
-MADE_BY_USERS = {"Constraint", "CostTerm", "Model", "NLP", "Network", "Scenario", *opfpy.methods.__all__}
+MADE_BY_USERS = {"Constraint", "CostTerm", "Model", "NLP", "Network", "Scenario", "Storage"}
+MADE_BY_USERS |= set(opfpy.methods.__all__)
 SOLVES = {
     "optimal": {
         "taps": (0.9, 1.1),
@@ -36,6 +34,7 @@ SOLVES = {
     },
     "infeasible": {"load_scale": 4},
 }
+DAY = {"scale": [0.6, 1.0, 0.8]}
 RESULT_ATTRIBUTES = (
     "status success message objective objective_name penalty rounding_cost losses iterations method seconds "
     "history network binding violations constraints interfaces reserve_zones diagnosis security"
@@ -63,6 +62,10 @@ def batches():
         ),
         "batch_secure": ([GRID], SOLVES["secure"] | {"method": opfpy.methods.JacobianSmoothing()}),
     }
+
+
+def coupled_day():
+    return opfpy.solve_series(GRID, DAY, ramp=0.2, storage=[opfpy.Storage(bus=7, power=10, energy=20)])
 
 
 def command(*words):
@@ -112,7 +115,7 @@ def public_facts():
     for value in handed_to_users():
         kind = type(value).__name__
         for name in dir(value):
-            if name.startswith("_") or hasattr((), name):
+            if name.startswith("_") or hasattr([] if isinstance(value, list) else (), name):
                 continue
             facts.add(f"{kind}.{name}")
             if inspect.ismethod(member := getattr(value, name)):
@@ -159,3 +162,4 @@ def handed_to_users():
         opfpy.Scenario(GRID),
     )
     yield from (problem, minimum, minimum.multipliers, opfpy.check_derivatives(problem)[0])
+    yield from (coupled_day(), opfpy.solve_many([GRID]))
