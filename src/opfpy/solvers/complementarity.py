@@ -24,7 +24,8 @@ _MEMORY = 5  # the non-monotone search must improve on the worst of this many it
 _ARMIJO, _BACKTRACK = 1e-4, 0.5  # in Torres (5.33); halving needs fewer trials than his factor
 _TRIALS = 24  # halvings, down to a step of 1e-7
 _DESCENT, _DESCENT_POWER = 1e-12, 2.1  # ρ and p of Torres and Quintana's (35)
-_PATIENCE, _PROGRESS = 50, 0.9  # give up if this many iterations do not bring Φ to this share
+# Give up if this many iterations do not bring Φ to this share. It stays level while large multipliers grow.
+_PATIENCE, _PROGRESS = 100, 0.9
 _WARM_MU = 1e-6  # the least first μ: at an earlier optimum the products are zero
 _SLOWEST_FALL = 0.9  # of μ in an iteration, Torres (5.38)
 _SHORT_STEP, _DAMPING_RANGE = 3e-3, (1e-3, 1e4)  # such a step was aimed too far: shift the next Hessian
