@@ -224,3 +224,25 @@ def test_dask_loses_nothing_when_a_worker_is_killed(serial, monkeypatch, capsys)
         assert objectives(opfpy.solve_many(SCENARIOS * 5, client, progress=kill)) == serial * 5
         assert len(sent) == 1
         assert victim not in client.run(os.getpid).values()
+
+
+@pytest.mark.parametrize(
+    ("case", "options", "threads"),
+    [
+        ("ieee14", {}, 1),
+        ("ieee14", {"threads": 2}, 2),
+        ("ieee14", {"contingencies": [("branch", 6)]}, 3),
+        ("ieee300", {}, 3),
+    ],
+)
+def test_small_grids_share_one_thread_by_default(monkeypatch, case, options, threads):
+    made = []
+
+    def recorded(count, name):
+        made.append(count)
+        return ThreadPoolExecutor(count, name)
+
+    monkeypatch.setattr("opfpy.batch.run.usable_cores", lambda: 3)
+    monkeypatch.setattr("opfpy.executors.choice.ThreadPoolExecutor", recorded)
+    opfpy.solve_many([opfpy.Scenario(opfpy.load(case))], **options)
+    assert made[0] == threads

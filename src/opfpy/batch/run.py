@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 from collections import Counter
-from collections.abc import Generator, Hashable, Iterator
+from collections.abc import Generator, Hashable, Iterable, Iterator
 from contextlib import closing
 from dataclasses import replace
 from typing import Any
@@ -26,13 +26,15 @@ from opfpy.results.unmodelled import warn_of_unmodelled
 from opfpy.solvers.settings import usable_cores
 from opfpy.sources.loading import as_network
 
+_LEAST_FOR_THREADS = 200  # buses. A smaller solve is mostly Python, and threads only queue for its lock
+
 
 def as_they_finish(
     sources: tuple[Any, ...], executor: Any, folder: str | os.PathLike[str] | None, options: dict[str, Any]
 ) -> Generator[tuple[int, Result], None, None]:
     """Each result with its position, those from the checkpoint folder first."""
     threads, options = options.get("threads"), worker_options(options, executor, folder)
-    with pool_of(executor, int(threads or usable_cores())) as pool:
+    with pool_of(executor, int(threads or useful_threads(sources, options))) as pool:
         checkpoint = None if folder is None else Checkpoint(folder, sources, options)
         waiting = {}
         for position, source in enumerate(sources):
@@ -53,6 +55,12 @@ def as_they_finish(
         finally:
             if checkpoint:
                 checkpoint.write_record()
+
+
+def useful_threads(sources: Iterable[Any], options: dict[str, Any]) -> int:
+    """One a core, unless every solve is known to be small."""
+    small = (isinstance(net, Network) and len(net.bus) < _LEAST_FOR_THREADS for net in map(_base, sources))
+    return 1 if options.get("contingencies") is None and all(small) else usable_cores()
 
 
 def worker_options(options: dict[str, Any], executor: Any, folder: Any) -> dict[str, Any]:

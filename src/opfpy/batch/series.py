@@ -12,7 +12,7 @@ import numpy as np
 
 from opfpy.batch.checkpoint import SeriesCheckpoint
 from opfpy.batch.periods import solve_independent
-from opfpy.batch.run import worker_options
+from opfpy.batch.run import useful_threads, worker_options
 from opfpy.engine import Engine, OPFSettings, Workspace
 from opfpy.errors import CaseError
 from opfpy.executors.choice import pool_of
@@ -32,7 +32,6 @@ from opfpy.results.series.data import SeriesData
 from opfpy.results.series.series import Series
 from opfpy.results.series.wording import named_periods
 from opfpy.results.unmodelled import unmodelled_note, warn_of_unmodelled
-from opfpy.solvers.settings import usable_cores
 from opfpy.sources.loading import load
 from opfpy.sources.profiles.reading import as_profiles
 from opfpy.studies.series.coupled import solve_coupled
@@ -71,7 +70,7 @@ def run_series(
             progress(len(profiles), len(profiles))
     else:
         _check_options(net, profiles, problem, settings)
-        with pool_of(executor, settings.threads or usable_cores()) as pool:
+        with pool_of(executor, settings.threads or useful_threads([net], options)) as pool:
             checkpoint = None if folder is None else SeriesCheckpoint(folder, net, profiles, options)
             found = solve_independent(pool, net, profiles, options, checkpoint, progress)
         found.message = _outcome(found)
