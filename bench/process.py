@@ -8,6 +8,7 @@ import time
 from pathlib import Path
 
 import opfpy
+import opfpy.studies.choice  # else the first calls would import it, and NumPy, on the clock
 
 
 def in_new_process(case: str, threads: int, solves: int = 1) -> dict[str, float]:
