@@ -136,7 +136,9 @@ def test_failure_raises_its_exception_with_the_reason(net):
     net.load.loc[1, "p_mw"] = 40
     with pytest.raises(pp.OPFNotConverged, match=r"storage 0 at bus 30: [\d.]+ MW injected") as failure:
         runopp(net)
-    assert not re.search("load 2.* MW ", str(failure.value))  # no load could be made to generate
+    violated, bottlenecks = str(failure.value).split("Bottlenecks")
+    assert "load 2" not in violated
+    assert not re.search("load 2.* MW ", bottlenecks)  # no load could be made to generate
     assert not net.OPF_converged
     assert len(net.gen) == 1
 
