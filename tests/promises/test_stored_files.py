@@ -1,4 +1,7 @@
-"""What users stored with a release opens whole. record.py wrote the files, and what they hold."""
+"""What users stored with a release opens whole.
+
+Release 912f4ba wrote the samples, and contents.json with what they hold. The series are from record.py.
+"""
 
 import json
 import shutil
